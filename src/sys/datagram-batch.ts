@@ -1,0 +1,137 @@
+import { transferLength } from './bytes.js';
+import { libc, orErrno } from './libc.js';
+import { Sockaddr, SOCKADDR_CAPACITY } from './sockaddr.js';
+import { MSG_DONTWAIT, SEND_FLAGS } from './transfer.js';
+
+const MSG_TRUNC = 0x20;
+
+/** An array of `struct mmsghdr`, each with one `struct iovec` and one address. */
+class MessageHeaders {
+  // Positions in a header, in 64-bit and in 32-bit words.
+  static readonly #LONGS = 8;
+  static readonly #NAME = 0;
+  static readonly #IOV = 2;
+  static readonly #IOV_COUNT = 3;
+  static readonly #INTS = 16;
+  static readonly #NAME_SIZE = 2;
+  static readonly #FLAGS = 12;
+  static readonly #LENGTH = 14;
+
+  readonly ints: Int32Array;
+  readonly names: Sockaddr[];
+  readonly #vectors: BigUint64Array;
+
+  constructor(count: number) {
+    const { addressOf } = libc();
+    const longs = new BigUint64Array(count * MessageHeaders.#LONGS);
+    this.ints = new Int32Array(longs.buffer);
+    this.#vectors = new BigUint64Array(2 * count);
+    this.names = Array.from({ length: count }, () => new Sockaddr());
+    for (let i = 0; i < count; i++) {
+      const base = i * MessageHeaders.#LONGS;
+      longs[base + MessageHeaders.#NAME] = addressOf(this.names[i].bytes);
+      longs[base + MessageHeaders.#IOV] = addressOf(this.#vectors.subarray(2 * i));
+      longs[base + MessageHeaders.#IOV_COUNT] = 1n;
+    }
+  }
+
+  setData(index: number, data: Uint8Array): void {
+    this.#vectors[2 * index + 1] = BigInt(transferLength(data));
+    this.#vectors[2 * index] = libc().addressOf(data);
+  }
+
+  setNameSize(index: number, size: number): void {
+    this.ints[index * MessageHeaders.#INTS + MessageHeaders.#NAME_SIZE] = size;
+  }
+
+  nameSize(index: number): number {
+    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#NAME_SIZE];
+  }
+
+  flags(index: number): number {
+    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#FLAGS];
+  }
+
+  length(index: number): number {
+    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#LENGTH];
+  }
+}
+
+/** Receives several datagrams a call. What it holds is overwritten by the next `receive`. */
+export class ReceiveBatch {
+  static readonly CAPACITY = 32;
+  /**
+   * The largest datagram that arrives whole: more than a Unix socket can send unless its buffer
+   * was enlarged. Pages that no datagram has reached take no memory.
+   */
+  static readonly MAX_SIZE = 256 * 1024;
+  /** The odd cache lines keep the slots from all competing for one cache set. */
+  static readonly #STRIDE = ReceiveBatch.MAX_SIZE + 192;
+
+  readonly #headers = new MessageHeaders(ReceiveBatch.CAPACITY);
+  readonly #slots: Buffer[] = [];
+
+  constructor() {
+    const memory = Buffer.allocUnsafeSlow(ReceiveBatch.CAPACITY * ReceiveBatch.#STRIDE);
+    for (let i = 0; i < ReceiveBatch.CAPACITY; i++) {
+      const start = i * ReceiveBatch.#STRIDE;
+      this.#slots.push(memory.subarray(start, start + ReceiveBatch.MAX_SIZE));
+      this.#headers.setData(i, this.#slots[i]);
+    }
+  }
+
+  /** Returns the number of datagrams, or the negative error number. */
+  receive(fd: number): number {
+    const headers = this.#headers;
+    for (let i = 0; i < ReceiveBatch.CAPACITY; i++) headers.setNameSize(i, SOCKADDR_CAPACITY);
+    return orErrno(libc().recvmmsg(fd, headers.ints, ReceiveBatch.CAPACITY, MSG_DONTWAIT, null));
+  }
+
+  /** The memory whose first `lengthAt(index)` bytes are the datagram. Never hand it to a user. */
+  slotAt(index: number): Buffer {
+    return this.#slots[index];
+  }
+
+  lengthAt(index: number): number {
+    return this.#headers.length(index);
+  }
+
+  isTruncatedAt(index: number): boolean {
+    return (this.#headers.flags(index) & MSG_TRUNC) !== 0;
+  }
+
+  senderAt(index: number): Sockaddr {
+    const name = this.#headers.names[index];
+    name.size[0] = this.#headers.nameSize(index);
+    return name;
+  }
+}
+
+/** Sends several datagrams a call. */
+export class SendBatch {
+  static readonly CAPACITY = 32;
+
+  readonly #headers = new MessageHeaders(SendBatch.CAPACITY);
+  readonly #data: Uint8Array[] = [];
+
+  get isFull(): boolean {
+    return this.#data.length === SendBatch.CAPACITY;
+  }
+
+  /** Adds a datagram for the encoded address `to`, or for the connected peer. */
+  add(data: Uint8Array, to: Uint8Array | null): void {
+    const index = this.#data.length;
+    this.#headers.names[index].bytes.set(to ?? []);
+    this.#headers.setNameSize(index, to?.length ?? 0);
+    this.#data.push(data);
+  }
+
+  /** Sends and forgets what was added. Returns how many went, or the error of the first. */
+  send(fd: number): number {
+    // Addresses are taken only now, when no other code can run before the call.
+    this.#data.forEach((data, index) => this.#headers.setData(index, data));
+    const sent = orErrno(libc().sendmmsg(fd, this.#headers.ints, this.#data.length, SEND_FLAGS));
+    this.#data.length = 0;
+    return sent;
+  }
+}

@@ -1,0 +1,20 @@
+// Linux error numbers, negative as the calls in this folder return them.
+
+export const EPERM = -1;
+export const ENOENT = -2;
+export const EINTR = -4;
+export const EIO = -5;
+export const EBADF = -9;
+export const EAGAIN = -11;
+export const ENOMEM = -12;
+export const EEXIST = -17;
+export const EINVAL = -22;
+export const ENFILE = -23;
+export const EMFILE = -24;
+export const EPIPE = -32;
+export const ENOSYS = -38;
+export const EOPNOTSUPP = -95;
+export const ENOBUFS = -105;
+export const ENOTCONN = -107;
+export const EALREADY = -114;
+export const EINPROGRESS = -115;

@@ -1,0 +1,93 @@
+import { createRequire } from 'node:module';
+import type * as Koffi from 'koffi';
+
+/**
+ * The C functions in use. Nothing here checks a length: that is the job of the typed wrappers in
+ * this folder, which are the only callers. Counts are declared `int` because Linux never moves
+ * more than 2 GiB in a call. Both supported ABIs pass variadic integers as they pass fixed ones.
+ */
+const PROTOTYPES = {
+  accept4: 'int accept4(int, void *, void *, int)',
+  bind: 'int bind(int, void *, int)',
+  close: 'int close(int)',
+  connect: 'int connect(int, void *, int)',
+  dup3: 'int dup3(int, int, int)',
+  epollCreate: 'int epoll_create1(int)',
+  epollCtl: 'int epoll_ctl(int, int, int, void *)',
+  epollWait: 'int epoll_wait(int, void *, int, int)',
+  fcntl: 'int fcntl(int, int, long)',
+  getpeername: 'int getpeername(int, void *, void *)',
+  getsockname: 'int getsockname(int, void *, void *)',
+  getsockopt: 'int getsockopt(int, int, int, void *, void *)',
+  ifIndexToName: 'const char *if_indextoname(unsigned int, void *)',
+  ifNameToIndex: 'unsigned int if_nametoindex(const char *)',
+  inetNtop: 'const char *inet_ntop(int, void *, void *, int)',
+  inetPton: 'int inet_pton(int, const char *, void *)',
+  listen: 'int listen(int, int)',
+  pipe2: 'int pipe2(void *, int)',
+  read: 'int read(int, void *, size_t)',
+  recv: 'int recv(int, void *, size_t, int)',
+  recvfrom: 'int recvfrom(int, void *, size_t, int, void *, void *)',
+  recvmmsg: 'int recvmmsg(int, void *, unsigned int, int, void *)',
+  send: 'int send(int, void *, size_t, int)',
+  sendfile: 'int sendfile(int, int, void *, size_t)',
+  sendmmsg: 'int sendmmsg(int, void *, unsigned int, int)',
+  sendto: 'int sendto(int, void *, size_t, int, void *, int)',
+  setsockopt: 'int setsockopt(int, int, int, void *, int)',
+  shutdown: 'int shutdown(int, int)',
+  socket: 'int socket(int, int, int)',
+  socketpair: 'int socketpair(int, int, int, void *)',
+  write: 'int write(int, void *, size_t)',
+  writev: 'int writev(int, void *, int)',
+} as const;
+
+type Argument = number | string | NodeJS.TypedArray | null;
+type Returns<Name> = Name extends 'ifIndexToName' | 'inetNtop' ? string | null : number;
+
+export type Libc = {
+  readonly [Name in keyof typeof PROTOTYPES]: (...args: Argument[]) => Returns<Name>;
+} & {
+  /**
+   * This thread's `errno`. Reading it takes no second native call, which leaves the engine no
+   * occasion to overwrite it first.
+   */
+  readonly errno: Int32Array;
+  /** Where the first byte of a view is. It stays there until the view is collected or detached. */
+  readonly addressOf: (view: NodeJS.TypedArray) => bigint;
+};
+
+const RTLD_NOW = 0x2;
+const RTLD_NOLOAD = 0x4;
+const RTLD_NODELETE = 0x1000;
+
+let loaded: Libc | null = null;
+
+/** The C library, loaded on first use. Ask `selectorUnavailableReason()` whether it can be. */
+export function libc(): Libc {
+  return loaded ?? (loaded = load());
+}
+
+/** The outcome of the call just made: its result, or the negative error number. */
+export function orErrno(result: number): number {
+  return result < 0 ? -loaded!.errno[0] : result;
+}
+
+function load(): Libc {
+  const require = createRequire(import.meta.url);
+  const koffi = require('koffi') as typeof Koffi;
+  const library = koffi.load(null);
+
+  // Node unloads an addon with the last worker that used it, while code of koffi's is still due
+  // to run as that thread ends.
+  const dlopen = library.func('void *dlopen(const char *, int)');
+  for (const path of Object.keys(require.cache)) {
+    if (path.endsWith('/koffi.node')) dlopen(path, RTLD_NOW | RTLD_NOLOAD | RTLD_NODELETE);
+  }
+
+  const errnoAddress = library.func('void *__errno_location()')() as bigint;
+  return Object.fromEntries([
+    ...Object.entries(PROTOTYPES).map(([name, prototype]) => [name, library.func(prototype)]),
+    ['errno', new Int32Array(koffi.view(errnoAddress, 4))],
+    ['addressOf', koffi.address],
+  ]) as Libc;
+}
