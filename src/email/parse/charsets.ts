@@ -1,0 +1,145 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import { createRequire } from 'node:module';
+import type * as Encoding from '@exodus/bytes/encoding.js';
+import { excerpt } from '../checks.js';
+import { report, UndecodableBytesDefect, UnknownCharsetDefect } from '../defects.js';
+import type { MessageDefect } from '../defects.js';
+
+export interface Charset {
+  /** Never throws: bytes that it cannot read become U+FFFD, or are guessed. */
+  decode(bytes: Buffer): string;
+  /** Whether `text`, the result of `decode`, came from bytes that are all valid. */
+  isValid(bytes: Buffer, text: string): boolean;
+  /** Whether a shift state can carry over from one encoded word to the next. */
+  readonly stateful?: boolean;
+}
+
+let encodingModule: typeof Encoding | undefined;
+
+/** Node's own TextDecoder depends on how Node was built, and misreads several charsets. */
+function library(): typeof Encoding {
+  encodingModule ??= createRequire(import.meta.url)('@exodus/bytes/encoding.js') as typeof Encoding;
+  return encodingModule;
+}
+
+function hasNoReplacement(_bytes: Buffer, text: string): boolean {
+  return !text.includes('\ufffd');
+}
+
+function fromLibrary(name: string): Charset {
+  let decoder: InstanceType<typeof Encoding.TextDecoder> | undefined;
+  return {
+    decode: (bytes) => (decoder ??= new (library().TextDecoder)(name)).decode(bytes),
+    isValid: hasNoReplacement,
+  };
+}
+
+export const UTF_8: Charset = {
+  decode: (bytes) => bytes.toString(),
+  isValid: (bytes) => isUtf8(bytes),
+};
+
+const windows1252Table = fromLibrary('windows-1252');
+const WINDOWS_1252: Charset = {
+  decode(bytes) {
+    // It differs from Latin-1 only in this range, so most Western mail needs no table.
+    const text = bytes.toString('latin1');
+    return /[\x80-\x9f]/.test(text) ? windows1252Table.decode(bytes) : text;
+  },
+  isValid: () => true,
+};
+
+function guess(bytes: Buffer): string {
+  return (isUtf8(bytes) ? UTF_8 : WINDOWS_1252).decode(bytes);
+}
+
+const US_ASCII: Charset = { decode: guess, isValid: (bytes) => isAscii(bytes) };
+const UNKNOWN: Charset = { decode: guess, isValid: () => true };
+
+const utf16be = fromLibrary('utf-16be');
+const utf16le = fromLibrary('utf-16le');
+/** Big-endian unless a byte-order mark says otherwise (RFC 2781). */
+const UTF_16: Charset = {
+  decode: (bytes) => (bytes[0] === 0xff && bytes[1] === 0xfe ? utf16le : utf16be).decode(bytes),
+  isValid: hasNoReplacement,
+};
+
+function decodeUtf7Shift(sequence: string, base64: string): string {
+  if (base64 === '') return sequence === '+-' ? '+' : '\ufffd';
+  return utf16be.decode(Buffer.from(base64, 'base64'));
+}
+
+const UTF_7: Charset = {
+  decode: (bytes) =>
+    bytes
+      .toString('latin1')
+      .replace(/[\x80-\xff]/g, '\ufffd')
+      .replace(/\+([A-Za-z\d+/]*)-?/g, decodeUtf7Shift),
+  isValid: hasNoReplacement,
+};
+
+const iso2022jp = fromLibrary('iso-2022-jp');
+// eslint-disable-next-line no-control-regex
+const REDUNDANT_ESCAPE = /\x1b[($][@BIJ](?=\x1b)/g;
+const ISO_2022_JP: Charset = {
+  // Joined words have two escape sequences in a row, which the web's decoder calls an error.
+  decode: (bytes) =>
+    iso2022jp.decode(Buffer.from(bytes.toString('latin1').replace(REDUNDANT_ESCAPE, ''), 'latin1')),
+  isValid: hasNoReplacement,
+  stateful: true,
+};
+
+/** By label. It grows only by labels that the library knows, so it is bounded. */
+const charsets = new Map<string, Charset>();
+
+for (const [charset, labels] of [
+  [UTF_8, 'utf-8 utf8 cp65001'],
+  [US_ASCII, 'us-ascii ascii ansi-x3.4-1968 iso646-us'],
+  [WINDOWS_1252, 'windows-1252 iso-8859-1 latin1'],
+  [UTF_7, 'utf-7 utf7 unicode-1-1-utf-7 csunicode11utf7'],
+  [UTF_16, 'utf-16 utf16'],
+  [ISO_2022_JP, 'iso-2022-jp csiso2022jp iso-2022-jp-1 iso-2022-jp-2 cp50220 cp50221'],
+  [fromLibrary('euc-kr'), 'ks-c-5601-1987 cp949 ms949 x-windows-949 uhc euckr'],
+  [fromLibrary('shift_jis'), 'cp932 windows-932 shiftjis'],
+  [fromLibrary('gbk'), 'cp936 ms936 windows-936 euc-cn'],
+  [fromLibrary('big5'), 'cp950 ms950 windows-950'],
+  [fromLibrary('euc-jp'), 'eucjp cp51932'],
+  [fromLibrary('windows-874'), 'cp874'],
+  [fromLibrary('iso-8859-15'), 'latin9'],
+] as const) {
+  for (const label of labels.split(' ')) charsets.set(label, charset);
+}
+
+/** The charset that a MIME label names, or null. */
+export function findCharset(label: string): Charset | null {
+  const lowerCase = label.toLowerCase().trim();
+  const known = charsets.get(lowerCase);
+  if (known) return known;
+
+  const respelled = lowerCase.replaceAll('_', '-').replace(/^latin-/, 'latin');
+  const alias = charsets.get(respelled);
+  if (alias) return alias;
+
+  const name = library().normalizeEncoding(lowerCase) ?? library().normalizeEncoding(respelled);
+  // "replacement" stands for charsets that the library refuses to read.
+  if (name === null || name === 'replacement') return null;
+  const charset = charsets.get(name) ?? fromLibrary(name);
+  charsets.set(name, charset).set(respelled, charset);
+  return charset;
+}
+
+/** Like `findCharset`, but an unknown label gives a defect and a charset that keeps the text. */
+export function charsetOrGuess(label: string, defects: MessageDefect[]): Charset {
+  const charset = findCharset(label);
+  if (charset) return charset;
+  report(defects, UnknownCharsetDefect, `unknown charset ${excerpt(label)}`);
+  return UNKNOWN;
+}
+
+export function decodeBytes(bytes: Buffer, charset: Charset, defects: MessageDefect[]): string {
+  const text = charset.decode(bytes);
+  if (!charset.isValid(bytes, text)) {
+    report(defects, UndecodableBytesDefect, 'bytes that are not valid in their declared charset');
+  }
+  return text;
+}
