@@ -60,6 +60,8 @@ export function writeText(writer: LineWriter, text: string, prose: boolean): voi
       piece.includes('=?') ||
       piece.length > width ||
       writer.exceedsHardLimit(piece) ||
+      // Some readers drop Unicode spaces between encoded words, as they do ASCII ones.
+      piece.trim() === '' ||
       // Readers drop the white space that follows the colon.
       (index === 0 && isBlank(text.charCodeAt(0))),
   );

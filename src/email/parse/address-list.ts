@@ -52,8 +52,10 @@ class AddressListParser {
       if (kind === ';' && this.openGroup) {
         this.closeGroup();
         last = 'entry';
+      } else if (kind === ';') {
+        reportInvalid(this.defects, '";" outside a group');
+        last = 'start';
       } else {
-        if (kind === ';') reportInvalid(this.defects, '";" outside a group');
         last = 'comma';
       }
     }

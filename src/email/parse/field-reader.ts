@@ -26,22 +26,16 @@ const LF = 0x0a;
 const COLON = 0x3a;
 
 /**
- * LF, unless no LF comes before the empty line, as in files from classic Mac OS. Taking every lone
- * CR for a line ending would let one inside a value start a field.
+ * LF, unless the first MiB has CR and no LF, as in files from classic Mac OS. Taking every lone CR
+ * for a line ending would let one inside a value start a field.
  */
 function findLineEnding(source: MessageSource): number {
-  let sawText = false;
   let ending = LF;
-  const end = Math.min(source.length, source.start + MAX_FIELD_LENGTH);
+  const end = Math.min(source.length, MAX_FIELD_LENGTH);
   for (let index = source.start; index < end; index++) {
     const unit = source.unitAt(index);
     if (unit === LF) return LF;
-    if (unit !== CR) {
-      sawText = true;
-    } else if (sawText) {
-      ending = CR;
-      if (source.unitAt(index - 1) === CR && source.unitAt(index + 1) !== LF) break;
-    }
+    if (unit === CR) ending = CR;
   }
   return ending;
 }
