@@ -1,4 +1,4 @@
-import { checkLength, checkLine, excerpt, typeName } from './checks.js';
+import { checkLength, checkLine, checkOptions, excerpt, typeName } from './checks.js';
 import { ObsoleteHeaderDefect } from './defects.js';
 import type { MessageDefect } from './defects.js';
 import { readAddrSpec } from './parse/addr-spec.js';
@@ -27,9 +27,14 @@ export interface GroupOptions {
   readonly addresses?: Iterable<Address> | null;
 }
 
-function checkOptions(options: unknown, example: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`Expected an options object, not ${typeName(options)}: ${example}.`);
+const ADDRESS_EXAMPLE = "new Address({ displayName: 'Ana', addrSpec: 'ana@example.com' })";
+const ADDRESS_KEYS = ['displayName', 'username', 'domain', 'addrSpec'];
+
+/** Other libraries' spellings, such as `{ name, address }`, would quietly give the address `<>`. */
+function checkKeys(options: AddressOptions): void {
+  const unknown = Object.keys(options).find((key) => !ADDRESS_KEYS.includes(key));
+  if (unknown !== undefined) {
+    throw new TypeError(`An Address has no option ${excerpt(unknown)}: ${ADDRESS_EXAMPLE}.`);
   }
 }
 
@@ -74,7 +79,7 @@ export class Address {
   readonly addrSpec: string;
 
   constructor(options: AddressOptions = {}) {
-    checkOptions(options, "new Address({ displayName: 'Ana', addrSpec: 'ana@example.com' })");
+    checkOptions(options, ADDRESS_EXAMPLE);
     const displayName = options.displayName ?? '';
     const addrSpec = options.addrSpec ?? null;
     let username = options.username ?? '';
@@ -89,6 +94,8 @@ export class Address {
         // They may agree, as they do in a copy made with `{ ...address, displayName }`.
         throw new TypeError('Give an Address either addrSpec, or username and domain, not both.');
       }
+    } else if (username === '' && domain === '' && new.target === Address) {
+      checkKeys(options);
     }
     if (domain !== '' && !isDomain(domain)) {
       throw new RangeError(

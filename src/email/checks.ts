@@ -19,6 +19,12 @@ export function checkString(value: unknown, what: string): asserts value is stri
   }
 }
 
+export function checkOptions(options: unknown, example: string): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new TypeError(`Expected an options object, not ${typeName(options)}: ${example}.`);
+  }
+}
+
 export function checkLength(length: number, what: string): void {
   if (length > MAX_FIELD_LENGTH) {
     throw new RangeError(`${what} is longer than the limit of 1 MiB for one field.`);

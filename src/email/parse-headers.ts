@@ -1,4 +1,4 @@
-import { checkString, excerpt, typeName } from './checks.js';
+import { checkOptions, checkString, excerpt, typeName } from './checks.js';
 import { DuplicateHeaderDefect, report } from './defects.js';
 import type { MessageDefect } from './defects.js';
 import { writable } from './headers/base.js';
@@ -61,6 +61,10 @@ export function parseHeaders<Registry extends HeaderFactory = HeaderRegistry>(
   message: string | Uint8Array | ArrayBuffer,
   options: ParseHeadersOptions<Registry> = {},
 ): HeaderBlock<Registry> {
+  checkOptions(options, 'parseHeaders(message, { registry })');
+  if ('create' in options) {
+    throw new TypeError('Pass the registry as an option: parseHeaders(message, { registry }).');
+  }
   const registry: HeaderFactory = options.registry ?? (standardRegistry ??= new HeaderRegistry());
   if (typeof registry.create !== 'function') {
     throw new TypeError(`registry must be a HeaderRegistry, not ${typeName(registry)}.`);

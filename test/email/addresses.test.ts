@@ -170,3 +170,16 @@ test('arguments of the wrong shape are refused with the right form', () => {
   assert.throws(() => new Address({ username: 'b', addrSpec: 'a@x.test' }), /not both/);
   assert.throws(() => new Group({ addresses: ['a@x.test' as never] }), /Address objects/);
 });
+
+test('an Address in the spelling of another library is refused, not left empty', () => {
+  assert.throws(
+    () => new Address({ name: 'Ana', address: 'a@x.test' } as never),
+    /no option "name"/,
+  );
+  assert.throws(() => new Address({ displayName: 'Ana', email: 'a@x.test' } as never), /"email"/);
+});
+
+test('a control character in an Address is a defect of its header', () => {
+  const to = registry.create('To', new Address({ username: 'a\0', domain: 'x.test' }));
+  assert.deepEqual(defectNames(to), ['NonPrintableDefect']);
+});

@@ -49,7 +49,7 @@ test(
   async (t) => {
     const fields = readCorpus();
     const readings = await readInCPython(fields);
-    const count = { clean: 0, same: 0, faulty: 0, flagged: 0 };
+    const count = { clean: 0, same: 0, stricter: 0, faulty: 0, flagged: 0 };
     const undocumented: Field[] = [];
     for (const [index, { name, value }] of fields.entries()) {
       const header = registry.create(name, value);
@@ -59,6 +59,7 @@ test(
         continue;
       }
       count.clean++;
+      if (header.defects.length > 0) count.stricter++;
       if (isDeepStrictEqual(meaningOf(header), readings[index].meaning)) count.same++;
       else if (!DOCUMENTED_DIFFERENCES.some(([, field]) => field.test(`${name}: ${value}`))) {
         undocumented.push({ name, value });
@@ -67,6 +68,7 @@ test(
     t.diagnostic(
       `${count.same} of the ${count.clean} fields that CPython finds clean read the same`,
     );
+    t.diagnostic(`${count.stricter} of those ${count.clean} have a defect here`);
     t.diagnostic(`${count.flagged} of the other ${count.faulty} have a defect here too`);
     assert.deepEqual(undocumented, []);
     assert.ok(count.same / count.clean >= 0.98);

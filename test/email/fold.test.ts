@@ -137,3 +137,22 @@ for (const [behaviour, header] of Object.entries({
     }
   });
 }
+
+test('an id or URL with "=?" is encoded only if a reader could take it for an encoded word', () => {
+  assert.equal(
+    registry.create('References', '<a=?b@x.test>').fold(),
+    'References: <a=?b@x.test>\r\n',
+  );
+  for (const text of ['=?utf-8?q?a?=', '=?utf-8?q?a b?=', '=?utf-8?q?a é', ' =?utf-8?q?a']) {
+    const note = registry.create('X-Note', `=?utf-8?b?${Buffer.from(text).toString('base64')}?=`);
+    assert.equal(refold(note).decoded, text);
+  }
+});
+
+test('options of the wrong type are refused, not ignored', () => {
+  const subject = registry.create('Subject', 'é');
+  for (const options of [40, null]) {
+    assert.throws(() => subject.fold(options as never), /Expected an options object/);
+  }
+  assert.throws(() => subject.fold({ utf8: 'false' as never }), /utf8 must be true or false/);
+});

@@ -137,3 +137,12 @@ test('a message id is checked, and its text is kept', () => {
     assert.deepEqual([header.decoded, defectNames(header)], [value, defects]);
   }
 });
+
+test('parameters that are not a record are refused, not dropped', () => {
+  for (const params of [new Map([['a', 'b']]), [['a', 'b']], 'a=b']) {
+    assert.throws(
+      () => registry.create('Content-Type', { value: 'a/b', params: params as never }),
+      /params must be a record/,
+    );
+  }
+});

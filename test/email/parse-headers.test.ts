@@ -133,3 +133,17 @@ test('wrong arguments are refused', () => {
   assert.throws(() => parseHeaders('', { fallbackCharset: 'moss' }), /Unknown fallbackCharset/);
   assert.throws(() => parseHeaders('', { registry: {} as never }), /must be a HeaderRegistry/);
 });
+
+test('a registry in place of the options is refused, not ignored', () => {
+  assert.throws(() => parseHeaders('A: b', new HeaderRegistry() as never), /as an option/);
+  assert.throws(() => parseHeaders('A: b', 'koi8-r' as never), /Expected an options object/);
+});
+
+test('one stray byte does not garble raw UTF-8, and Western text is not taken for UTF-8', () => {
+  const subjectOf = (bytes: Buffer) =>
+    parseHeaders(Buffer.concat([Buffer.from('Subject: '), bytes])).get('Subject')!;
+  const cut = subjectOf(Buffer.from('Привет').subarray(0, -1));
+  assert.deepEqual([cut.decoded, defectNames(cut)], ['ПривеÑ', ['UndecodableBytesDefect']]);
+  // The last two bytes are also a character of UTF-8.
+  assert.equal(subjectOf(Buffer.from('\x84Gru\xdf\x93', 'latin1')).decoded, '„Gruß“');
+});

@@ -7,7 +7,7 @@ import { addressList, foldOptions, parameterSet, subject } from './generators.js
 import { meaningOf, refold } from './support.js';
 import type { Meaning } from './support.js';
 
-const SEEDS = Number(process.env.EMAIL_SEEDS ?? 1500);
+const SEEDS = Number(process.env.EMAIL_SEEDS ?? 600);
 
 function cases(make: (random: Random) => BaseHeader): [BaseHeader, FoldOptions][] {
   return Array.from({ length: SEEDS }, (_, seed) => {

@@ -1,4 +1,4 @@
-import { excerpt } from '../checks.js';
+import { excerpt, typeName } from '../checks.js';
 
 /** How {@link BaseHeader.fold} writes a header. */
 export interface FoldOptions {
@@ -39,6 +39,9 @@ export class LineWriter {
     }
     if (linesep !== '\r\n' && linesep !== '\n') {
       throw new RangeError(`linesep must be "\\r\\n" or "\\n", not ${excerpt(String(linesep))}.`);
+    }
+    if (typeof utf8 !== 'boolean') {
+      throw new TypeError(`utf8 must be true or false, not ${typeName(utf8)}.`);
     }
     this.utf8 = utf8;
     this.width = width;

@@ -53,17 +53,24 @@ function writePieces(
  */
 export function writeText(writer: LineWriter, text: string, prose: boolean): void {
   const width = prose && writer.width >= MIN_SPLITTING_WIDTH ? writer.width : Infinity;
+  const mustEncode = (piece: string, index: number): boolean =>
+    piece.length > width ||
+    writer.exceedsHardLimit(piece) ||
+    // Some readers drop Unicode spaces between encoded words, as they do ASCII ones.
+    piece.trim() === '' ||
+    // Readers drop the white space that follows the colon.
+    (index === 0 && isBlank(text.charCodeAt(0)));
+  // "=?" is legal in an id or a URL, and harmless unless a "?=" can close it.
+  const openingIsUnsafe =
+    text.includes('=?') &&
+    (prose ||
+      text.includes('?=') ||
+      writer.isUnprintable(text) ||
+      splitBeforeSpaces(` ${text}`).some(mustEncode));
   writePieces(
     writer,
     text,
-    (piece, index) =>
-      piece.includes('=?') ||
-      piece.length > width ||
-      writer.exceedsHardLimit(piece) ||
-      // Some readers drop Unicode spaces between encoded words, as they do ASCII ones.
-      piece.trim() === '' ||
-      // Readers drop the white space that follows the colon.
-      (index === 0 && isBlank(text.charCodeAt(0))),
+    (piece, index) => (openingIsUnsafe && piece.includes('=?')) || mustEncode(piece, index),
   );
 }
 

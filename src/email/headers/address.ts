@@ -4,6 +4,7 @@ import { reportInvalid } from '../defects.js';
 import { writeGroups } from '../fold/addresses.js';
 import type { LineWriter } from '../fold/line-writer.js';
 import { parseAddressList } from '../parse/address-list.js';
+import { checkCharacters } from '../parse/encoded-words.js';
 import { BaseHeader, writable } from './base.js';
 import type { HeaderFields } from './base.js';
 
@@ -49,7 +50,9 @@ export class AddressHeader extends BaseHeader<AddressValue> {
     const isText = typeof value === 'string';
     fields.groups = isText ? parseAddressList(value, fields.defects) : fromObjects(value);
     fields.decoded = formatList(fields.groups);
-    if (!isText) checkLength(fields.decoded.length, 'The address list');
+    if (isText) return;
+    checkLength(fields.decoded.length, 'The address list');
+    checkCharacters(fields.decoded, fields.defects);
   }
 
   /** Sets `groups` and `addresses`. */

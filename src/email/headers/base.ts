@@ -1,4 +1,4 @@
-import { checkFieldName, checkLength, checkLine } from '../checks.js';
+import { checkFieldName, checkLength, checkLine, checkOptions } from '../checks.js';
 import type { MessageDefect } from '../defects.js';
 import { LineWriter } from '../fold/line-writer.js';
 import type { FoldOptions } from '../fold/line-writer.js';
@@ -101,6 +101,7 @@ export class BaseHeader<Value = never> {
    * Without `utf8`, throws `RangeError` for a username, domain or message id that has no ASCII form.
    */
   fold(options: FoldOptions = {}): string {
+    checkOptions(options, 'header.fold({ maxLineLength: 78 })');
     const writer = new LineWriter(this.name, options);
     this.writeValue(writer);
     return writer.finish();

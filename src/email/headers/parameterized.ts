@@ -58,9 +58,15 @@ function parseParts(parts: ParameterizedValue, fields: ParameterizedFields): voi
   if (readMainValue(new Scanner(parts.value, [])) !== parts.value) {
     throw new RangeError(`${excerpt(parts.value)} is not a value like "text/plain" or "inline".`);
   }
+  const given = parts.params ?? {};
+  if (typeof given !== 'object' || Symbol.iterator in given) {
+    throw new TypeError(
+      `params must be a record like { charset: 'utf-8' }, not ${typeName(given)}.`,
+    );
+  }
   const params = Object.create(null) as Record<string, string>;
   fields.decoded = fields.mainValue = parts.value;
-  for (const [name, value] of Object.entries(parts.params ?? {})) {
+  for (const [name, value] of Object.entries(given)) {
     if (value === undefined) continue;
     if (!MIME_TOKEN.test(name) || name.includes('*')) {
       throw new RangeError(

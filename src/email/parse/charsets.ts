@@ -53,6 +53,25 @@ function guess(bytes: Buffer): string {
   return (isUtf8(bytes) ? UTF_8 : WINDOWS_1252).decode(bytes);
 }
 
+const UTF_8_SEQUENCE =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g;
+
+/**
+ * Decodes raw text that is not valid UTF-8. Where it is mostly UTF-8, as when a sender cut a subject
+ * inside a character, the whole characters are kept. Western text seldom looks so by chance, but
+ * other charsets often do, so they are trusted as they are.
+ */
+export function decodeRaw(bytes: Buffer, fallback: Charset): string {
+  if (fallback !== WINDOWS_1252) return fallback.decode(bytes);
+  const text = bytes.toString('latin1');
+  const sequences = text.match(UTF_8_SEQUENCE)?.length ?? 0;
+  const strays = text.replace(UTF_8_SEQUENCE, '').match(/[\x80-\xff]/g)?.length ?? 0;
+  if (sequences <= strays) return fallback.decode(bytes);
+  return text.replace(new RegExp(`${UTF_8_SEQUENCE.source}|[\\x80-\\xff]`, 'g'), (part) =>
+    guess(Buffer.from(part, 'latin1')),
+  );
+}
+
 const US_ASCII: Charset = { decode: guess, isValid: (bytes) => isAscii(bytes) };
 const UNKNOWN: Charset = { decode: guess, isValid: () => true };
 

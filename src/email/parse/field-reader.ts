@@ -11,6 +11,7 @@ import {
 } from '../defects.js';
 import type { MessageDefect } from '../defects.js';
 import { isBlank } from '../syntax.js';
+import { decodeRaw } from './charsets.js';
 import type { Charset } from './charsets.js';
 import type { MessageSource } from './message-source.js';
 
@@ -162,7 +163,7 @@ export class FieldReader {
     const text = this.source.read(start, end);
     if (typeof text === 'string') return text;
     report(defects, UndecodableBytesDefect, 'raw 8-bit text that is not UTF-8');
-    return this.fallback.decode(text);
+    return decodeRaw(text, this.fallback);
   }
 
   private readField(colon: number): RawField {
