@@ -1,0 +1,33 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+
+/** The longest delay that `setTimeout` takes without a warning. A longer wait sets it again. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
+/** The one Node timer that wakes an idle loop. While it is set, it keeps the process alive. */
+export class Alarm {
+  readonly #ring: () => void;
+  #timeout: NodeJS.Timeout | null = null;
+  #deadline = Infinity;
+
+  constructor(ring: () => void) {
+    this.#ring = ring;
+  }
+
+  /** Rings at `deadline` or before. An earlier setting stays: an early ring costs one empty turn. */
+  set(deadline: number, now: number): void {
+    if (this.#timeout !== null && this.#deadline <= deadline) return;
+    this.clear();
+    this.#deadline = deadline;
+    // Rounded up, since a wait of zero would spin until the deadline.
+    const milliseconds = Math.min(Math.max(Math.ceil((deadline - now) * 1000), 1), MAX_TIMEOUT_MS);
+    this.#timeout = setTimeout(() => {
+      this.#timeout = null;
+      this.#ring();
+    }, milliseconds);
+  }
+
+  clear(): void {
+    if (this.#timeout !== null) clearTimeout(this.#timeout);
+    this.#timeout = null;
+  }
+}

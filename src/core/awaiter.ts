@@ -1,0 +1,122 @@
+import { cancelledError } from './cancellation.js';
+import { currentLoop } from './current-loop.js';
+import { Fiber, type FiberOwner } from './fiber.js';
+import { type Frame, frames, openScope } from './frame.js';
+
+type Callback = (outcome: unknown) => unknown;
+
+const sourceOf = Function.prototype.toString;
+
+/**
+ * Whether `callback` is one of the engine's own resolving functions, as passed by `await`. Those
+ * are safe to call at any moment and in any environment, which saves two promises on each wait.
+ * A bound function has the same source text, but it has a name.
+ */
+function isEngineResolver(callback: unknown): boolean {
+  return (
+    typeof callback === 'function' &&
+    callback.name === '' &&
+    sourceOf.call(callback) === 'function () { [native code] }'
+  );
+}
+
+/** What operations and futures share: each works under `await` and under `yield*`. */
+export abstract class Thenable<T> implements Promise<T> {
+  /** @internal Starts `fiber` on this. `isAwait` is false for a `then` written by hand. */
+  abstract drive(fiber: Fiber, isAwait: boolean): void;
+
+  then<Fulfilled = T, Rejected = never>(
+    onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
+    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Fulfilled | Rejected> {
+    if (typeof onRejected === 'function' && isEngineResolver(onFulfilled)) {
+      const awaiter = new Awaiter(onFulfilled as Callback, onRejected);
+      this.drive(awaiter.newFiber(), true);
+      return awaiter as unknown as Promise<never>;
+    }
+    return new Promise<T>((resolve, reject) => {
+      this.drive(new Awaiter(resolve as Callback, reject).newFiber(), false);
+    }).then(onFulfilled, onRejected);
+  }
+
+  catch<Rejected = never>(
+    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<T | Rejected> {
+    return this.then(undefined, onRejected);
+  }
+
+  finally(onFinally?: (() => void) | null): Promise<T> {
+    return this.then().finally(onFinally);
+  }
+
+  get [Symbol.toStringTag](): string {
+    return this.constructor.name;
+  }
+}
+
+/**
+ * Hands a fiber's outcome to a promise. It is also what `then` returns on the fast path, where
+ * the engine ignores the result: the promise behind it is made only if somebody chains on.
+ */
+class Awaiter implements FiberOwner, Promise<unknown> {
+  readonly #resolve: Callback;
+  readonly #reject: Callback;
+  readonly #frame: Frame | undefined = frames.getStore();
+  #fiber: Fiber | null = null;
+  #chain: Promise<unknown> | null = null;
+  #settleChain: ((outcome: unknown) => void) | null = null;
+
+  constructor(resolve: Callback, reject: Callback) {
+    this.#resolve = resolve;
+    this.#reject = reject;
+  }
+
+  newFiber(): Fiber {
+    return (this.#fiber = new Fiber(currentLoop(this.#frame), openScope(this.#frame), this));
+  }
+
+  fiberFinished(failed: boolean, outcome: unknown): void {
+    const { loop, scope } = this.#fiber!;
+    this.#fiber = null;
+    loop.scheduler.hold(scope?.task ?? null);
+    let handled: Promise<unknown> | undefined;
+    if (!failed) this.#resolve(outcome);
+    else if (isEngineResolver(this.#reject)) this.#reject(outcome);
+    else handled = frames.run(this.#frame, () => Promise.reject(outcome).catch(this.#reject));
+    if (this.#settleChain !== null) this.#settleChain(handled);
+    else if (handled !== undefined) this.#chain = handled;
+  }
+
+  #chained(): Promise<unknown> {
+    return (this.#chain ??= new Promise((resolve) => {
+      if (this.#fiber === null) resolve(undefined);
+      else this.#settleChain = resolve;
+    }));
+  }
+
+  then<A, B>(
+    onFulfilled?: ((value: unknown) => A | PromiseLike<A>) | null,
+    onRejected?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.#chained().then(onFulfilled, onRejected);
+  }
+
+  catch(onRejected?: Callback | null): Promise<unknown> {
+    return this.#chained().catch(onRejected);
+  }
+
+  finally(onFinally?: (() => void) | null): Promise<unknown> {
+    return this.#chained().finally(onFinally);
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Promise';
+  }
+}
+
+/** The error for a cancel that arrived while the caller was in a foreign promise, if one did. */
+export function takeOverdueCancel({ scope }: Fiber): Error | null {
+  if (scope === null || (scope.peekPending()?.fromWithin ?? true)) return null;
+  const request = scope.takePending();
+  return request === null ? null : cancelledError(request.message);
+}

@@ -1,0 +1,173 @@
+import { cancelledError } from './cancellation.js';
+import { describeValue, RuntimeError } from './errors.js';
+import type { CoreEventLoop } from './event-loop.js';
+import { currentEnvironment, type Environment } from './frame.js';
+import type { Operation } from './operation.js';
+import type { Runnable } from './scheduler.js';
+import type { CancelRequest, Scope } from './scope.js';
+
+/** What a coroutine yields to the loop. Only the library makes these: wait with `yield*`. */
+export interface Suspension {
+  /** @internal Arranges for the fiber to go on later, or returns an outcome that is ready now. */
+  suspend(fiber: Fiber): Outcome | void;
+}
+
+export interface Outcome {
+  readonly failed: boolean;
+  readonly value: unknown;
+}
+
+/** A generator that waits with `yield*` and returns a `T`. */
+export type Coroutine<T> = Generator<Suspension | undefined, T, unknown>;
+
+export type Steps<T> = Iterator<Suspension | undefined, T, unknown>;
+
+/** Something that is put in its loop's ready queue when what it waits for has happened. */
+export interface Listener extends Runnable {
+  readonly loop: CoreEventLoop;
+  /** Asks a future to run it within the step that settles the future. It must not throw. */
+  readonly immediate?: boolean;
+}
+
+/** Something that a fiber sleeps on until it settles. */
+export interface Blocker {
+  addListener(fiber: Fiber): void;
+  /** Returns false if it is too late, in which case the fiber throws the cancel by itself. */
+  cancel(message?: string): boolean;
+  cancelled(): boolean;
+  /** Whether `takeOutcome` gives an error, a CancelledError included. */
+  isFailure(): boolean;
+  takeOutcome(): unknown;
+}
+
+export interface FiberOwner {
+  fiberFinished(failed: boolean, outcome: unknown): void;
+}
+
+/** Operations note themselves here as a suspension passes out through them to its fiber. */
+export const suspending: { operation: Operation<unknown> | null } = { operation: null };
+
+/** Drives one chain of generators: steps it, parks it on what it yields, and reports its end. */
+export class Fiber implements Listener {
+  readonly loop: CoreEventLoop;
+  scope: Scope | null;
+  /** `null` when the fiber only passes on the outcome of one future or promise. */
+  steps: Steps<unknown> | null = null;
+  /** Captured at the first suspension. `undefined` until then, `null` if none is needed. */
+  environment: Environment | null | undefined = undefined;
+  blocker: Blocker | null = null;
+  /** The operation in which the fiber is suspended, for inspection. */
+  operation: Operation<unknown> | null = null;
+  /** A cancel that the blocker did not take, to be thrown in place of its outcome. */
+  interruption: CancelRequest | null = null;
+  previous: Fiber | Scope | null = null;
+  next: Fiber | Scope | null = null;
+  readonly #owner: FiberOwner;
+
+  constructor(loop: CoreEventLoop, scope: Scope | null, owner: FiberOwner) {
+    this.loop = loop;
+    this.scope = scope;
+    this.#owner = owner;
+  }
+
+  /** Called by the loop when the fiber's turn has come. */
+  run(): void {
+    const { blocker, interruption } = this;
+    this.scope?.remove(this);
+    this.blocker = this.operation = this.interruption = null;
+    if (interruption !== null && !blocker?.cancelled()) {
+      this.resume(true, cancelledError(interruption.message));
+    } else if (blocker === null) {
+      this.resume(false, undefined);
+    } else {
+      this.resume(blocker.isFailure(), blocker.takeOutcome());
+    }
+  }
+
+  /** Like `step`, from outside the fiber's own environment. */
+  resume(failed: boolean, value: unknown): void {
+    if (this.environment) this.environment.runInAsyncScope(this.step, this, failed, value);
+    else this.step(failed, value);
+  }
+
+  /** Sends in a value or an error, and runs until the fiber suspends or ends. */
+  step(failed: boolean, value: unknown): void {
+    const { steps } = this;
+    while (steps !== null) {
+      let result;
+      try {
+        result = failed ? steps.throw!(value) : steps.next(value);
+      } catch (error) {
+        failed = true;
+        value = error;
+        break;
+      }
+      if (result.done) {
+        failed = false;
+        value = result.value;
+        break;
+      }
+      this.operation = suspending.operation;
+      suspending.operation = null;
+      const yielded = result.value;
+      if (yielded === undefined) return this.park(null);
+      value = this.#checkYielded(yielded);
+      failed = value !== null;
+      if (failed) continue;
+      const ended = yielded.suspend(this);
+      if (ended === undefined) return;
+      ({ failed, value } = ended);
+    }
+    this.steps = this.environment = null;
+    this.#owner.fiberFinished(failed, value);
+  }
+
+  #checkYielded(yielded: Suspension): Error | null {
+    if (typeof yielded?.suspend !== 'function') {
+      return new TypeError(
+        `A coroutine yielded ${describeValue(yielded)}. Wait with a star: yield* sleep(1), ` +
+          'or yield* wrapFuture(promise) for a promise.',
+      );
+    }
+    return yielded === this.scope?.task ? awaitsItself() : null;
+  }
+
+  keepEnvironment(): void {
+    if (this.environment === undefined) this.environment = currentEnvironment();
+  }
+
+  /** Sleeps until `blocker` settles or, without one, until the loop's next iteration. */
+  park(blocker: Blocker | null): void {
+    const { scope, loop } = this;
+    this.keepEnvironment();
+    this.blocker = blocker;
+    if (blocker === null) loop.scheduler.enqueue(this);
+    else blocker.addListener(this);
+    if (scope !== null) {
+      scope.append(this);
+      const request = scope.takePending();
+      if (request !== null) this.interrupt(request);
+    }
+    loop.scheduler.release(scope?.task ?? null);
+  }
+
+  interrupt(request: CancelRequest): void {
+    if (!this.blocker?.cancel(request.message)) this.interruption = request;
+  }
+
+  /** Goes on when an async function that the fiber called has ended, without a trip round the loop. */
+  follow(promise: PromiseLike<unknown>): void {
+    this.operation = null;
+    this.loop.scheduler.hold(this.scope?.task ?? null);
+    Promise.resolve(promise).then(
+      (value) => this.step(false, value),
+      (error) => this.step(true, error),
+    );
+  }
+}
+
+export function awaitsItself(): RuntimeError {
+  return new RuntimeError(
+    'A task cannot await itself, nor return itself from an async function, which awaits it too.',
+  );
+}

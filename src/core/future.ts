@@ -1,0 +1,232 @@
+import { inspect } from 'node:util';
+import { takeOverdueCancel, Thenable } from './awaiter.js';
+import { cancelledError, isCancellation } from './cancellation.js';
+import { checkContext, type Context } from './context.js';
+import { loopForFutures } from './current-loop.js';
+import { type CancelledError, checkFunction, InvalidStateError } from './errors.js';
+import type { CoreEventLoop } from './event-loop.js';
+import type { Fiber, Listener, Suspension } from './fiber.js';
+import { Handle } from './handle.js';
+import { captureStack, type StackFrame } from './stack.js';
+import { forgetUnobserved, trackUnobserved } from './unobserved.js';
+
+const PENDING = 0;
+const RETURNED = 1;
+const FAILED = 2;
+const CANCELLED = 3;
+
+export interface FutureOptions {
+  /** The loop that runs its callbacks. The default is the current one. */
+  loop?: CoreEventLoop;
+}
+
+/**
+ * A result that will exist later. Any number of tasks, on any loop of this thread, can await it.
+ *
+ * When cancelled: cancelling a task that awaits a future cancels the future too. `shield` stops that.
+ */
+export class Future<T = unknown> extends Thenable<T> {
+  /** @internal */
+  readonly loop: CoreEventLoop;
+  /** @internal Where it was made, in debug mode. */
+  readonly origin: StackFrame[] | null;
+  #state = PENDING;
+  /** The value or the error. When cancelled: the message, until the error is needed. */
+  #outcome: unknown = undefined;
+  /** Most futures have one listener, which then needs no set. */
+  #listeners: Listener | Set<Listener> | null = null;
+
+  constructor(options?: FutureOptions) {
+    super();
+    this.loop = options?.loop ?? loopForFutures();
+    this.origin = this.loop.getDebug() ? captureStack() : null;
+  }
+
+  getLoop(): CoreEventLoop {
+    return this.loop;
+  }
+
+  /** Whether it has a result or an error, or was cancelled. */
+  done(): boolean {
+    return this.#state !== PENDING;
+  }
+
+  cancelled(): boolean {
+    return this.#state === CANCELLED;
+  }
+
+  /** Returns the value, or throws the error. Throws `InvalidStateError` if it is not done. */
+  result(): T {
+    this.#checkDone('result');
+    if (this.isFailure()) throw this.takeOutcome();
+    return this.#outcome as T;
+  }
+
+  /** The error, or `null` after a result. Throws if it was cancelled or is not done. */
+  exception(): unknown {
+    this.#checkDone('exception');
+    if (this.#state === CANCELLED) throw this.takeOutcome();
+    return this.#state === FAILED ? this.takeOutcome() : null;
+  }
+
+  setResult(value: T): void {
+    this.#checkPending('setResult');
+    this.#settle(RETURNED, value);
+  }
+
+  /** If nobody ever retrieves `error`, it goes to the loop's exception handler. */
+  setException(error: unknown): void {
+    this.#checkPending('setException');
+    if (!isCancellation(error))
+      trackUnobserved<Future>(this, this.loop, this.#reporter(error), error);
+    this.#settle(FAILED, error);
+  }
+
+  /** Returns false if it was already done. `message` becomes that of the `CancelledError`. */
+  cancel(message?: string): boolean {
+    if (this.done()) return false;
+    this.#settle(CANCELLED, message === undefined ? undefined : String(message));
+    return true;
+  }
+
+  /** Has the loop call `callback` with this future once it is done, never synchronously. */
+  addDoneCallback(callback: (future: this) => unknown, options?: { context?: Context }): void {
+    checkFunction(callback, 'addDoneCallback');
+    checkContext(options?.context);
+    this.addListener(new Handle(this.loop, callback, [this], options?.context));
+  }
+
+  /** Returns how many registrations of `callback` were removed. */
+  removeDoneCallback(callback: (future: this) => unknown): number {
+    const matches = this.listeners().filter(
+      (listener) => listener instanceof Handle && listener.callback === callback,
+    );
+    for (const listener of matches) this.removeListener(listener);
+    return matches.length;
+  }
+
+  *[Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
+    if (!this.done()) yield this;
+    return this.result();
+  }
+
+  override toString(): string {
+    return `<${this.label()} ${['pending', 'finished', 'failed', 'cancelled'][this.#state]}>`;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return this.toString();
+  }
+
+  /** @internal */
+  label(): string {
+    return 'Future';
+  }
+
+  /** @internal */
+  drive(fiber: Fiber, _isAwait: boolean): void {
+    fiber.environment = null;
+    if (!this.done()) return fiber.park(this);
+    const overdue = takeOverdueCancel(fiber);
+    if (overdue !== null) fiber.step(true, overdue);
+    else fiber.step(this.isFailure(), this.takeOutcome());
+  }
+
+  /** @internal */
+  suspend(fiber: Fiber): void {
+    fiber.park(this);
+  }
+
+  /** @internal */
+  listeners(): Listener[] {
+    const listeners = this.#listeners;
+    if (listeners instanceof Set) return [...listeners];
+    return listeners === null ? [] : [listeners];
+  }
+
+  /** @internal */
+  addListener(listener: Listener): void {
+    const listeners = this.#listeners;
+    if (this.done()) notify(listener);
+    else if (listeners === null) this.#listeners = listener;
+    else if (listeners instanceof Set) listeners.add(listener);
+    else this.#listeners = new Set([listeners, listener]);
+  }
+
+  /** @internal */
+  removeListener(listener: Listener): void {
+    if (this.#listeners === listener) this.#listeners = null;
+    else if (this.#listeners instanceof Set) this.#listeners.delete(listener);
+  }
+
+  /** @internal */
+  isFailure(): boolean {
+    return this.#state >= FAILED;
+  }
+
+  /** @internal The value or the error of a future that is done. The error counts as retrieved. */
+  takeOutcome(): unknown {
+    if (this.#state === FAILED) forgetUnobserved(this);
+    if (this.#state === CANCELLED && typeof this.#outcome !== 'object') {
+      this.#outcome = cancelledError(this.#outcome as string | undefined);
+    }
+    return this.#outcome;
+  }
+
+  /** @internal Ends as cancelled, keeping the error that did it. */
+  protected setCancelled(error: CancelledError): void {
+    this.#settle(CANCELLED, error);
+  }
+
+  #settle(state: number, outcome: unknown): void {
+    const listeners = this.#listeners;
+    this.#state = state;
+    this.#outcome = outcome;
+    this.#listeners = null;
+    if (listeners instanceof Set) listeners.forEach(notify);
+    else if (listeners !== null) notify(listeners);
+  }
+
+  #reporter(exception: unknown): (future: Future | undefined) => void {
+    const { loop, origin } = this;
+    const label = this.label();
+    const kind = label.split(' ')[0];
+    return (future) =>
+      loop.callExceptionHandler({
+        message: `${kind} exception was never retrieved${future ? '' : `: <${label}>`}`,
+        exception,
+        ...(future && { future }),
+        ...(origin && { sourceTraceback: origin }),
+      });
+  }
+
+  #checkDone(method: string): void {
+    if (this.done()) return;
+    throw new InvalidStateError(
+      `${method}() was called on ${this}. Await it, or check done() first.`,
+    );
+  }
+
+  #checkPending(method: string): void {
+    if (!this.done()) return;
+    throw new InvalidStateError(`${method}() was called on ${this}. Check done() first.`);
+  }
+}
+
+function notify(listener: Listener): void {
+  if (listener.immediate) listener.run();
+  else listener.loop.scheduler.enqueue(listener);
+}
+
+/** Whether `value` is a `Future`, which includes every `Task`. */
+export function isfuture(value: unknown): value is Future {
+  return value instanceof Future;
+}
+
+/** Calls `callback` in a step of its own once `future` is done. For library code: no environment. */
+export function whenDone(future: Future, callback: () => void, loop = future.loop): Listener {
+  const listener = { loop, run: callback };
+  future.addListener(listener);
+  return listener;
+}

@@ -1,0 +1,151 @@
+import { takeOverdueCancel, Thenable } from './awaiter.js';
+import { loopOf } from './current-loop.js';
+import { debugging, warn } from './debug.js';
+import { type Coroutine, type Fiber, type Steps, suspending, type Suspension } from './fiber.js';
+import { frames } from './frame.js';
+import { captureStack, type StackFrame } from './stack.js';
+import { forgetUnobserved, trackUnobserved } from './unobserved.js';
+import { WaitList } from './waiter.js';
+
+export type Step<T> = IteratorResult<Suspension | undefined, T>;
+
+/**
+ * - `leaf` calls no user code and looks up no loop, scope or variable after its first suspension,
+ *   so it can resume without restoring its environment.
+ * - `body` runs a user's body, so inspection shows what that body waits on.
+ * - `shield` is a `body` that starts even when a cancel is overdue.
+ */
+export type OperationKind = 'plain' | 'leaf' | 'body' | 'shield';
+
+const FRESH = 0;
+const RUNNING = 1;
+const RETURNED = 2;
+const THREW = 3;
+
+/**
+ * Something that waits, such as `sleep(1)` or `queue.get()`. Like a Python coroutine object it is
+ * lazy: it starts when it is awaited, delegated to with `yield*`, or made a task. It runs once, and
+ * everyone who awaits it gets the same outcome.
+ */
+export abstract class Operation<T> extends Thenable<T> {
+  /** @internal */
+  readonly name: string;
+  /** @internal */
+  readonly kind: OperationKind;
+  /** @internal Where it was made, in debug mode. */
+  origin: StackFrame[] | null = null;
+  #state = FRESH;
+  #outcome: unknown = undefined;
+  #followers: WaitList | null = null;
+
+  /** @internal */
+  constructor(name: string, kind: OperationKind) {
+    super();
+    this.name = name;
+    this.kind = kind;
+    if (debugging.loops > 0) this.#watchForNeglect();
+  }
+
+  /** @internal Goes on with a value or an error, as a generator's `next` or `throw` would. */
+  protected abstract advance(failed: boolean, value: unknown): Step<T>;
+
+  [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
+    if (this.#state !== FRESH) return this.#follow();
+    this.#state = RUNNING;
+    if (this.origin !== null) forgetUnobserved(this);
+    return this as Steps<T>;
+  }
+
+  /** Discards an operation that will never be started, so that debug mode does not report it. */
+  close(): void {
+    if (this.origin !== null) forgetUnobserved(this);
+  }
+
+  /** The call as it was written, such as `sleep(60)`. */
+  override toString(): string {
+    return `${this.name}()`;
+  }
+
+  /** @internal */
+  drive(fiber: Fiber): void {
+    const overdue = this.kind === 'shield' ? null : takeOverdueCancel(fiber);
+    if (this.kind === 'leaf') fiber.environment = null;
+    fiber.steps = this[Symbol.iterator]();
+    fiber.step(overdue !== null, overdue ?? undefined);
+  }
+
+  /** @internal */
+  next(value: unknown): Step<T> {
+    return this.#step(false, value);
+  }
+
+  /** @internal */
+  throw(error: unknown): Step<T> {
+    return this.#step(true, error);
+  }
+
+  #step(failed: boolean, value: unknown): Step<T> {
+    let step: Step<T>;
+    try {
+      step = this.advance(failed, value);
+    } catch (error) {
+      this.#end(THREW, error);
+      throw error;
+    }
+    if (step.done) this.#end(RETURNED, step.value);
+    else if (this.kind === 'leaf' || this.kind === 'plain') suspending.operation = this;
+    return step;
+  }
+
+  #end(state: number, outcome: unknown): void {
+    this.#state = state;
+    this.#outcome = outcome;
+    this.#followers?.wakeAll();
+  }
+
+  *#follow(): Coroutine<T> {
+    if (this.#state === RUNNING) yield (this.#followers ??= new WaitList()).add();
+    if (this.#state === THREW) throw this.#outcome;
+    return this.#outcome as T;
+  }
+
+  #watchForNeglect(): void {
+    const loop = loopOf(frames.getStore());
+    if (loop?.getDebug()) {
+      this.origin = captureStack();
+      trackUnobserved(this, loop, neverAwaitedReport(this.name, this.origin));
+    }
+  }
+}
+
+/** Kept out of the class, so that the closure cannot keep the operation alive. */
+function neverAwaitedReport(name: string, origin: StackFrame[]): () => void {
+  return () =>
+    warn(
+      'ASYNCIO_NEVER_AWAITED',
+      `${name}() was never awaited, so it never ran. Await it, or pass it to createTask().`,
+      origin,
+    );
+}
+
+class GeneratorOperation<T> extends Operation<T> {
+  readonly #generator: Coroutine<T>;
+
+  constructor(name: string, generator: Coroutine<T>, kind: OperationKind) {
+    super(name, kind);
+    this.#generator = generator;
+  }
+
+  protected advance(failed: boolean, value: unknown): Step<T> {
+    return failed ? this.#generator.throw(value) : this.#generator.next(value);
+  }
+}
+
+/** Makes a generator object usable under `await` too. `name` is what inspection shows. */
+export function operation<T>(
+  name: string,
+  generator: Coroutine<T>,
+  kind: OperationKind = 'plain',
+): Operation<T> {
+  return new GeneratorOperation(name, generator, kind);
+}

@@ -1,0 +1,268 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+import { Deque } from './deque.js';
+import type { Environment } from './frame.js';
+import { afterMicrotasks, inMicrotask } from './microtasks.js';
+import type { Task } from './task.js';
+import { Timer, TimerHeap } from './timers.js';
+
+export interface Runnable {
+  run(): void;
+}
+
+/** What a scheduler needs from its loop. */
+export interface SchedulerHost {
+  time(): number;
+  /** Enqueues whatever I/O is ready, without blocking. */
+  pollIo(): void;
+  /** Nothing is ready. Call `wake` at `deadline`, the earliest timer's, and when I/O arrives. */
+  idle(deadline: number | null): void;
+  /** The iteration during which `stopping` was set has ended. */
+  stopped(): void;
+  reportStepError(error: unknown): void;
+}
+
+/** Watches steps. A step that wakes an async function lasts until that function waits again. */
+export interface StepObserver {
+  /** The first `count` of `ready` are about to run. A simulation may reorder them. */
+  iterationStarting?(ready: Deque<Runnable>, count: number): void;
+  stepStarted?(step: Runnable): void;
+  /** Async code of `task` is about to run in microtasks. */
+  asyncCodeWoken?(task: Task<unknown> | null): void;
+  stepEnded?(): void;
+}
+
+/** How long the loop keeps the thread. Longer saves trips through Node's loop, but delays it. */
+const SLICE_MS = 1;
+/** How often a long iteration reads the clock, as a mask on its count of steps. */
+const CLOCK_CHECK_MASK = 15;
+/** How long a busy loop goes without polling: a poll costs as much as many task steps. */
+const POLL_INTERVAL_MS = 0.05;
+/** How many I/O operations in a row may find their result ready before one has to yield. */
+const IO_BUDGET = 128;
+
+/** Stands for the holder when async code of more than one task was woken. */
+const SEVERAL = Symbol('several tasks');
+
+/**
+ * The ready queue and the timers of one loop, run as a guest in Node's loop.
+ *
+ * A turn starts from `setImmediate` and runs iterations until its slice is spent. An iteration
+ * runs what was ready when it began, first in, first out. A step that wakes an async function only
+ * queues a microtask, so it *holds* the turn, which goes on when that task parks again or, failing
+ * that, when the microtasks have run out.
+ */
+export class Scheduler {
+  /** Whether turns may run. Work that arrives while this is false waits. */
+  enabled = false;
+  /** Set to make the current iteration, or else the next one, the last. */
+  stopping = false;
+  /** Whether a turn has begun and not ended. It may be held. */
+  inTurn = false;
+  readonly observers: StepObserver[] = [];
+
+  readonly #host: SchedulerHost;
+  readonly #environment: Environment;
+  readonly #ready = new Deque<Runnable>();
+  readonly #timers = new TimerHeap();
+  #timersSet = 0;
+  #closed = false;
+  #turnQueued = false;
+  /** Steps left in the current iteration, or -1 between iterations. */
+  #stepsLeft = -1;
+  #sliceEnd = 0;
+  #nextPoll = 0;
+  #ioBudget = IO_BUDGET;
+  #holder: Task<unknown> | typeof SEVERAL | null | undefined = undefined;
+  #holderParked = false;
+  #drainWatched = false;
+
+  /** Turns run in `environment`, so that no step inherits the task that ran before it. */
+  constructor(host: SchedulerHost, environment: Environment) {
+    this.#host = host;
+    this.#environment = environment;
+  }
+
+  get readyCount(): number {
+    return this.#ready.size;
+  }
+
+  get timerCount(): number {
+    return this.#timers.size;
+  }
+
+  enqueue(step: Runnable): void {
+    if (this.#closed) return;
+    this.#ready.push(step);
+    if (!this.inTurn) this.wake();
+  }
+
+  setTimer(when: number, target: Runnable): Timer {
+    const timer = new Timer(when, this.#timersSet++, target);
+    if (this.#closed) return timer;
+    this.#timers.add(timer);
+    if (timer.index === 0) this.wake();
+    return timer;
+  }
+
+  clearTimer(timer: Timer): void {
+    timer.target = null;
+    this.#timers.remove(timer);
+    // An idle loop has to learn that it need not keep the process alive any longer.
+    if (this.#timers.size === 0) this.wake();
+  }
+
+  /** Makes sure that a turn is coming. */
+  wake(): void {
+    if (this.inTurn || this.#turnQueued || !this.enabled) return;
+    this.#turnQueued = true;
+    setImmediate(this.#startTurn);
+  }
+
+  /** Charges an I/O operation that found its result ready. If this is true, it must yield first. */
+  spendIoBudget(): boolean {
+    if (--this.#ioBudget > 0) return false;
+    this.#ioBudget = IO_BUDGET;
+    return true;
+  }
+
+  /** Async code of `task` is about to run in microtasks: start no further step before it has. */
+  hold(task: Task<unknown> | null): void {
+    if (this.observers.length > 0) this.#notifyWoken(task);
+    if (!this.inTurn) return;
+    this.#holder = this.#holder === undefined || this.#holder === task ? task : SEVERAL;
+    this.#holderParked = false;
+  }
+
+  /** `task` has parked or ended. If it held the turn, the turn can go on. */
+  release(task: Task<unknown> | null): void {
+    if (this.#holder !== task || this.#holderParked) return;
+    this.#holderParked = true;
+    // Not at once: the caller may be in the middle of a user's synchronous code.
+    inMicrotask(this.#proceedIfParked);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.enabled = false;
+    this.#ready.clear();
+    this.#timers.clear();
+  }
+
+  readonly #startTurn = (): void => {
+    this.#turnQueued = false;
+    if (!this.enabled) return;
+    this.inTurn = true;
+    this.#sliceEnd = performance.now() + SLICE_MS;
+    this.#nextPoll = 0;
+    this.#environment.runInAsyncScope(this.#runTurn, this);
+  };
+
+  readonly #proceedIfParked = (): void => {
+    if (this.#holderParked) this.#proceed();
+  };
+
+  readonly #proceedAfterDrain = (): void => {
+    this.#drainWatched = false;
+    if (this.#holder !== undefined) this.#proceed();
+  };
+
+  #proceed(): void {
+    this.#holder = undefined;
+    this.#holderParked = false;
+    if (this.observers.length > 0) this.#notifyEnded();
+    this.#environment.runInAsyncScope(this.#runTurn, this);
+  }
+
+  #runTurn(): void {
+    while (this.#holder === undefined) {
+      if (this.#stepsLeft <= 0) {
+        if (!this.#startIteration()) return;
+      } else {
+        if ((this.#stepsLeft & CLOCK_CHECK_MASK) === 0 && performance.now() > this.#sliceEnd) {
+          return this.#handBack();
+        }
+        this.#runStep();
+      }
+    }
+    if (!this.#drainWatched) afterMicrotasks(this.#proceedAfterDrain);
+    this.#drainWatched = true;
+  }
+
+  #runStep(): void {
+    const step = this.#ready.shift();
+    const observed = this.observers.length > 0;
+    this.#stepsLeft--;
+    this.#ioBudget = IO_BUDGET;
+    if (observed) this.#notifyStarted(step);
+    try {
+      step.run();
+    } catch (error) {
+      this.#host.reportStepError(error);
+    }
+    if (observed && this.#holder === undefined) this.#notifyEnded();
+  }
+
+  /** Returns false if the turn has ended instead. */
+  #startIteration(): boolean {
+    const justFinishedOne = this.#stepsLeft === 0;
+    this.#stepsLeft = -1;
+    if (this.stopping && justFinishedOne) {
+      this.inTurn = this.stopping = false;
+      this.#host.stopped();
+      return false;
+    }
+    const now = performance.now();
+    if (justFinishedOne && now > this.#sliceEnd) {
+      this.#handBack();
+      return false;
+    }
+    if (now >= this.#nextPoll || this.#ready.size === 0) {
+      this.#nextPoll = now + POLL_INTERVAL_MS;
+      this.#host.pollIo();
+    }
+    if (this.#timers.size > 0) this.#enqueueDueTimers();
+    if (this.#ready.size === 0 && !this.stopping) {
+      this.inTurn = false;
+      this.#host.idle(this.#timers.earliest?.when ?? null);
+      return false;
+    }
+    this.#stepsLeft = this.#ready.size;
+    if (this.observers.length > 0) this.#notifyIteration();
+    return true;
+  }
+
+  #enqueueDueTimers(): void {
+    const now = this.#host.time();
+    const timers = this.#timers;
+    for (
+      let timer = timers.earliest;
+      timer !== null && timer.when <= now;
+      timer = timers.earliest
+    ) {
+      timers.remove(timer);
+      this.#ready.push(timer);
+    }
+  }
+
+  #handBack(): void {
+    this.inTurn = false;
+    this.wake();
+  }
+
+  #notifyIteration(): void {
+    for (const each of this.observers) each.iterationStarting?.(this.#ready, this.#stepsLeft);
+  }
+
+  #notifyStarted(step: Runnable): void {
+    for (const each of this.observers) each.stepStarted?.(step);
+  }
+
+  #notifyWoken(task: Task<unknown> | null): void {
+    for (const each of this.observers) each.asyncCodeWoken?.(task);
+  }
+
+  #notifyEnded(): void {
+    for (const each of this.observers) each.stepEnded?.();
+  }
+}

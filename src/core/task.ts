@@ -1,0 +1,266 @@
+import { inspect } from 'node:util';
+import { cancelOnAbort, checkSignal } from './abort-link.js';
+import { asCancellation, cancelledError } from './cancellation.js';
+import { checkContext, type Context, copyContext } from './context.js';
+import { currentLoop } from './current-loop.js';
+import { warn } from './debug.js';
+import { RuntimeError } from './errors.js';
+import type { CoreEventLoop } from './event-loop.js';
+import { awaitsItself, Fiber } from './fiber.js';
+import { currentScope, environmentOf, frames } from './frame.js';
+import { Future, type FutureOptions } from './future.js';
+import { Operation } from './operation.js';
+import { Scope } from './scope.js';
+import { formatStack, parseStack, type StackFrame } from './stack.js';
+import { checkWork, startWork, type Work } from './work.js';
+
+export interface TaskOptions {
+  name?: string;
+  /** The context to run in. The default is a copy of the current one. */
+  context?: Context;
+  /** Cancels the task when it aborts. */
+  signal?: AbortSignal;
+  /** Starts the task inside this call, in place of in the loop's next iteration. */
+  eagerStart?: boolean;
+}
+
+let tasksCreated = 0;
+
+/** The root fiber of a task. Its first step starts the work. */
+class TaskFiber extends Fiber {
+  #work: Work<unknown> | null;
+
+  constructor(task: Task<unknown>, work: Work<unknown>) {
+    super(task.loop, task.rootScope, task);
+    this.#work = work;
+  }
+
+  override resume(failed: boolean, value: unknown): void {
+    const work = this.#work;
+    if (work === null) return super.resume(failed, value);
+    this.#work = null;
+    if (!failed) return this.environment!.runInAsyncScope(startWork, null, this, work);
+    if (work instanceof Operation) work.close();
+    super.resume(true, value);
+  }
+}
+
+/**
+ * Runs work concurrently with other tasks, and is the future of its outcome. Make one with
+ * `createTask`. The loop holds it until it is done, so it needs no other reference.
+ */
+export class Task<T = unknown> extends Future<T> {
+  /** @internal */
+  readonly rootScope: Scope;
+  readonly #work: Work<T>;
+  /** A number until the name is set or asked for. */
+  #name: string | number;
+  #cancelInProgress = false;
+  /** The error of a failed task, kept apart so that `getStack` does not count as retrieving it. */
+  #error: unknown = undefined;
+
+  constructor(work: Work<T>, options: TaskOptions & FutureOptions = {}) {
+    checkWork(work, 'createTask');
+    checkContext(options.context);
+    checkSignal(options.signal);
+    super(options);
+    const { loop } = this;
+    loop.checkOpen('createTask');
+    this.#work = work;
+    this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
+    this.rootScope = new Scope(loop, options.context ?? copyContext(), this, null, false);
+    loop.tasks.add(this);
+
+    const fiber = new TaskFiber(this, work);
+    fiber.environment = environmentOf(this.rootScope);
+    this.rootScope.append(fiber);
+    if (options.signal !== undefined) cancelOnAbort(this, options.signal);
+    if (options.eagerStart && loop.scheduler.enabled) fiber.run();
+    else loop.scheduler.enqueue(fiber);
+  }
+
+  getName(): string {
+    return typeof this.#name === 'number' ? `Task-${this.#name}` : this.#name;
+  }
+
+  setName(name: string): void {
+    this.#name = String(name);
+  }
+
+  /** The work that the task was given. */
+  getCoro(): Work<T> {
+    return this.#work;
+  }
+
+  getContext(): Context {
+    return this.rootScope.context;
+  }
+
+  /**
+   * Asks the task to stop: a `CancelledError` is thrown once, where it waits. The task may clean up
+   * first, so await it to know that it has ended. Returns false if it was already done.
+   */
+  override cancel(message?: string): boolean {
+    // Tasks that await each other in a ring would pass the cancel round for ever.
+    if (this.done() || this.#cancelInProgress) return false;
+    this.#cancelInProgress = true;
+    try {
+      this.rootScope.cancel(message === undefined ? undefined : String(message));
+    } finally {
+      this.#cancelInProgress = false;
+    }
+    return true;
+  }
+
+  /** The number of cancels not yet taken back, those of expired timeouts and failing groups included. */
+  cancelling(): number {
+    return totalCancels(this.#scopeChain());
+  }
+
+  /** Takes back one cancel, and returns how many remain. At zero, one not yet thrown is dropped. */
+  uncancel(): number {
+    const chain = this.#scopeChain();
+    // The outermost, because an inner scope takes its own cancel away when it closes.
+    const cancelled = chain.find((scope) => scope.cancelCount > 0);
+    if (cancelled === undefined) return 0;
+    cancelled.cancelCount--;
+    const remaining = totalCancels(chain);
+    if (remaining === 0) cancelled.withdrawCancels();
+    return remaining;
+  }
+
+  /**
+   * The frames of a suspended task, or of the error of a failed one, oldest first. JavaScript keeps
+   * no stack for suspended code, so outside debug mode that is one frame with the work's name.
+   */
+  getStack({ limit = Infinity }: { limit?: number } = {}): StackFrame[] {
+    if (this.done()) {
+      const stack = this.#error instanceof Error ? this.#error.stack : undefined;
+      return parseStack(stack ?? '')
+        .reverse()
+        .slice(0, Math.max(limit, 0));
+    }
+    const origin = waitsOf(this.rootScope)[0]?.operation?.origin;
+    const { name } = this.#work as { name?: string };
+    const fallback = { name: name || '<anonymous>', file: null, line: null, column: null };
+    return (origin?.length ? origin : [fallback]).slice(0, Math.max(limit, 0)).reverse();
+  }
+
+  /** Writes `getStack()`, and the error of a failed task, to `file` (standard output by default). */
+  printStack(options: { limit?: number; file?: { write(text: string): unknown } } = {}): void {
+    const stack = this.getStack(options);
+    const lines =
+      stack.length === 0
+        ? [`No stack for ${this}`]
+        : [`Stack for ${this} (most recent call last):`, formatStack(stack)];
+    const error = this.#error;
+    if (error !== undefined) lines.push(error instanceof Error ? String(error) : inspect(error));
+    (options.file ?? process.stdout).write(`${lines.join('\n')}\n`);
+  }
+
+  /** Not allowed: a task's result is what its work returns. */
+  override setResult(_value: T): void {
+    throw new RuntimeError(
+      'A task gets its result from its work. Use a Future to set one by hand.',
+    );
+  }
+
+  /** Not allowed: a task's error is what its work throws. */
+  override setException(_error: unknown): void {
+    throw new RuntimeError('A task gets its error from its work. Use a Future to set one by hand.');
+  }
+
+  /** @internal */
+  override label(): string {
+    return `Task ${this.getName()}`;
+  }
+
+  /** @internal */
+  override drive(fiber: Fiber, isAwait: boolean): void {
+    if (!this.done() && fiber.scope?.task === this) {
+      if (isAwait) return fiber.step(true, awaitsItself());
+      // `currentTask().then(...)` only watches: it is no wait of this task.
+      fiber.scope = null;
+    }
+    super.drive(fiber, isAwait);
+  }
+
+  /** @internal */
+  fiberFinished(failed: boolean, outcome: unknown): void {
+    const { rootScope, loop } = this;
+    const { pending } = rootScope;
+    rootScope.close();
+    loop.tasks.delete(this);
+    const cancellation = failed
+      ? asCancellation(outcome)
+      : pending && cancelledError(pending.message);
+    if (cancellation !== null) {
+      this.setCancelled(cancellation);
+    } else if (failed) {
+      this.#error = outcome;
+      super.setException(outcome);
+    } else {
+      if (rootScope.cancelCount > 0 && loop.getDebug()) warnSwallowed(String(this), this.origin);
+      super.setResult(outcome as T);
+    }
+    loop.scheduler.release(this);
+  }
+
+  /** From the root to the caller's scope or, seen from outside, along the most cancelled branch. */
+  #scopeChain(): Scope[] {
+    const chain: Scope[] = [];
+    for (let scope = currentScope(); scope?.task === this; scope = scope.parent)
+      chain.unshift(scope);
+    return chain.length > 0 ? chain : mostCancelledChain(this.rootScope);
+  }
+}
+
+function totalCancels(chain: Scope[]): number {
+  return chain.reduce((total, scope) => total + scope.cancelCount, 0);
+}
+
+function mostCancelledChain(scope: Scope): Scope[] {
+  let best: Scope[] = [];
+  for (const member of scope.toArray()) {
+    const chain = member instanceof Scope ? mostCancelledChain(member) : [];
+    if (totalCancels(chain) > totalCancels(best)) best = chain;
+  }
+  return [scope, ...best];
+}
+
+/** The suspended fibers in and beneath `scope`. A task with none is running or in a foreign promise. */
+export function waitsOf(scope: Scope): Fiber[] {
+  return scope.toArray().flatMap((member) => (member instanceof Scope ? waitsOf(member) : member));
+}
+
+export function warnSwallowed(subject: string, origin: StackFrame[] | null): void {
+  warn(
+    'ASYNCIO_SWALLOWED_CANCEL',
+    `${subject} swallowed its cancellation. In a catch, add: if (isCancellation(error)) throw error. ` +
+      'If that was meant, call uncancel() on the task.',
+    origin,
+  );
+}
+
+/**
+ * Runs `work` concurrently, starting in the loop's next iteration.
+ *
+ * ```ts
+ * const task = createTask(() => download(url), { name: 'download' });
+ * task.cancel();
+ * ```
+ */
+export function createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
+  return currentLoop().createTask(work, options);
+}
+
+/** The task that is running this code, or `null` in a callback, outside tasks or after the task's end. */
+export function currentTask(loop?: CoreEventLoop): Task | null {
+  const task = frames.getStore()?.scope?.task;
+  return task && !task.done() && (loop === undefined || task.loop === loop) ? task : null;
+}
+
+/** The tasks of `loop` that are not done, in the order they were created. */
+export function allTasks(loop: CoreEventLoop = currentLoop()): Set<Task> {
+  return new Set(loop.tasks);
+}

@@ -1,0 +1,152 @@
+import { Thenable } from './awaiter.js';
+import { checkFunction, describeValue } from './errors.js';
+import {
+  type Coroutine,
+  Fiber,
+  type FiberOwner,
+  type Outcome,
+  type Steps,
+  type Suspension,
+} from './fiber.js';
+import { frames } from './frame.js';
+import type { Future } from './future.js';
+import { Operation, operation } from './operation.js';
+import type { Scope } from './scope.js';
+
+/** What `yield*` can wait for. */
+export type Awaitable<T> = Operation<T> | Future<T> | Coroutine<T>;
+
+/** An async function, a generator function or a plain function, whose work ends with a `T`. */
+export type Body<T, Args extends unknown[] = []> = (
+  ...args: Args
+) => Awaitable<T> | PromiseLike<T> | T;
+
+/** Something that has not started yet, or a future. A bare promise is neither. */
+export type Work<T> = Awaitable<T> | Body<T>;
+
+type Settled<Returned> = Returned extends Coroutine<infer T> ? T : Awaited<Returned>;
+
+/** The type of the value that a piece of work, or a promise, ends with. */
+export type ResultOf<W> = W extends (...args: never[]) => infer Returned
+  ? Settled<Returned>
+  : Settled<W>;
+
+function tagOf(value: unknown): unknown {
+  return (value as { [Symbol.toStringTag]?: unknown } | null | undefined)?.[Symbol.toStringTag];
+}
+
+function isAwaitable(value: unknown): value is Awaitable<unknown> {
+  return value instanceof Thenable || tagOf(value) === 'Generator';
+}
+
+export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
+export function checkWork(work: unknown, caller: string): void {
+  if (typeof work === 'function' || isAwaitable(work)) return;
+  if (isPromiseLike(work)) {
+    throw new TypeError(
+      `${caller}() got a promise, which has already started and cannot be cancelled. ` +
+        'Pass the function: () => work() in place of work().',
+    );
+  }
+  throw new TypeError(
+    `${caller}() needs a function, an operation, a future or a generator object, ` +
+      `but got ${describeValue(work)}.`,
+  );
+}
+
+/** Runs `work` as the whole of `fiber`, in the current environment. */
+export function startWork(fiber: Fiber, work: Work<unknown>): void {
+  let started: unknown;
+  try {
+    started = typeof work === 'function' ? work() : work;
+  } catch (error) {
+    return fiber.step(true, error);
+  }
+  if (isAwaitable(started)) {
+    fiber.steps = started[Symbol.iterator]() as Steps<unknown>;
+    fiber.step(false, undefined);
+  } else if (isPromiseLike(started)) {
+    // The promise carries the environment from here on.
+    fiber.environment = null;
+    fiber.follow(started);
+  } else {
+    fiber.step(false, started);
+  }
+}
+
+/** Calls `work` in either style and waits for it, in the caller's own task and scope. */
+export function* perform<T>(work: Work<T>): Coroutine<T> {
+  const started: unknown = typeof work === 'function' ? work() : work;
+  if (isAwaitable(started)) return (yield* started) as T;
+  if (!isPromiseLike(started)) return started as T;
+  return (yield { suspend: (fiber) => fiber.follow(started) }) as T;
+}
+
+/** `yield new ScopedWork(scope, work)` runs `work` in a child scope and gives its outcome. */
+export class ScopedWork implements Suspension, FiberOwner {
+  readonly #scope: Scope;
+  readonly #work: Work<unknown>;
+  #caller: Fiber | null = null;
+  #earlyOutcome: Outcome | undefined = undefined;
+
+  constructor(scope: Scope, work: Work<unknown>) {
+    this.#scope = scope;
+    this.#work = work;
+  }
+
+  suspend(caller: Fiber): Outcome | undefined {
+    frames.run(this.#scope, startWork, new Fiber(caller.loop, this.#scope, this), this.#work);
+    if (this.#earlyOutcome === undefined) {
+      caller.keepEnvironment();
+      this.#caller = caller;
+    }
+    return this.#earlyOutcome;
+  }
+
+  fiberFinished(failed: boolean, value: unknown): void {
+    if (this.#caller === null) this.#earlyOutcome = { failed, value };
+    else this.#caller.resume(failed, value);
+  }
+}
+
+const coroutineFunctions = new WeakSet<object>();
+
+/**
+ * Makes an async or generator function lazy, like Python's `async def`: calling it gives an
+ * operation, which starts only when it is awaited or made a task.
+ *
+ * ```ts
+ * const greet = coroutine(async (name: string) => console.log(`hello ${name}`));
+ * const task = createTask(greet('world'));
+ * ```
+ */
+export function coroutine<This, Args extends unknown[], T>(
+  fn: (this: This, ...args: Args) => Awaitable<T> | PromiseLike<T> | T,
+): (this: This, ...args: Args) => Operation<T> {
+  checkFunction(fn, 'coroutine');
+  const name = fn.name || 'coroutine';
+  function lazy(this: This, ...args: Args): Operation<T> {
+    return operation(
+      name,
+      perform<T>(() => fn.apply(this, args)),
+      'body',
+    );
+  }
+  coroutineFunctions.add(Object.defineProperty(lazy, 'name', { value: name }));
+  return lazy;
+}
+
+/** Whether `value` is an operation or a generator object. A promise is neither. */
+export function iscoroutine(value: unknown): value is Operation<unknown> | Coroutine<unknown> {
+  return value instanceof Operation || tagOf(value) === 'Generator';
+}
+
+/** Whether `value` is an async function, a generator function or a result of `coroutine()`. */
+export function iscoroutinefunction(value: unknown): boolean {
+  if (typeof value !== 'function') return false;
+  const tag = tagOf(value);
+  return tag === 'AsyncFunction' || tag === 'GeneratorFunction' || coroutineFunctions.has(value);
+}

@@ -1,0 +1,33 @@
+import type { Coroutine } from '../core/fiber.js';
+import { type Operation, operation } from '../core/operation.js';
+import { WaitList } from '../core/waiter.js';
+
+/** A flag that tasks can wait for. */
+export class Event {
+  readonly #waiters = new WaitList();
+  #isSet = false;
+
+  isSet(): boolean {
+    return this.#isSet;
+  }
+
+  /** Sets the flag and wakes every waiter. */
+  set(): void {
+    this.#isSet = true;
+    this.#waiters.wakeAll();
+  }
+
+  clear(): void {
+    this.#isSet = false;
+  }
+
+  /** Waits until the flag is set. When cancelled: nothing changes. */
+  wait(): Operation<true> {
+    return operation('event.wait', this.#wait(), 'leaf');
+  }
+
+  *#wait(): Coroutine<true> {
+    if (!this.#isSet) yield this.#waiters.add();
+    return true;
+  }
+}

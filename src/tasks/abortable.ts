@@ -1,0 +1,57 @@
+import { abortReason } from '../core/cancellation.js';
+import { currentLoop } from '../core/current-loop.js';
+import { checkFunction } from '../core/errors.js';
+import type { Coroutine } from '../core/fiber.js';
+import { currentScope } from '../core/frame.js';
+import { Future } from '../core/future.js';
+import { type Operation, operation } from '../core/operation.js';
+
+/** Turns a cancel into an abort, and settles only when the foreign promise has. */
+class AbortableCall<T> extends Future<T> {
+  readonly #aborter = new AbortController();
+
+  start(call: (signal: AbortSignal) => PromiseLike<T> | T): void {
+    const { signal } = this.#aborter;
+    const settled = Promise.resolve(call(signal));
+    this.loop.foreignWaitStarted(this);
+    settled.then(
+      (value) => (signal.aborted ? this.setCancelled(signal.reason) : this.setResult(value)),
+      (error) => (signal.aborted ? this.setCancelled(signal.reason) : this.setException(error)),
+    );
+  }
+
+  override cancel(message?: string): boolean {
+    if (this.done()) return false;
+    this.#aborter.abort(abortReason(message));
+    return true;
+  }
+}
+
+function* callWithSignal<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): Coroutine<T> {
+  const future = new AbortableCall<T>({ loop: currentLoop() });
+  future.start(call);
+  return yield* future;
+}
+
+/**
+ * Calls a function that takes an `AbortSignal`, and gives its result.
+ *
+ * ```ts
+ * const response = await abortable((signal) => fetch(url, { signal }));
+ * ```
+ *
+ * When cancelled: the signal aborts, the promise is awaited, and `CancelledError` is thrown in
+ * place of whatever it settled with.
+ */
+export function abortable<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): Operation<T> {
+  checkFunction(call, 'abortable');
+  return operation('abortable', callWithSignal(call), 'leaf');
+}
+
+/**
+ * A signal that aborts when the current task, timeout or group is cancelled. An error that it causes
+ * counts as that cancellation. Outside all of them, the signal never aborts.
+ */
+export function currentSignal(): AbortSignal {
+  return currentScope()?.signal() ?? new AbortController().signal;
+}

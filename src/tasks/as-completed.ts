@@ -1,0 +1,108 @@
+import { loopForFutures } from '../core/current-loop.js';
+import { type Delay, toOptionalSeconds } from '../core/delay.js';
+import { Deque } from '../core/deque.js';
+import { ensureFutures, listWorks } from '../core/ensure-future.js';
+import { TimeoutError } from '../core/errors.js';
+import type { Coroutine, Listener } from '../core/fiber.js';
+import { type Future, whenDone } from '../core/future.js';
+import { type Operation, operation } from '../core/operation.js';
+import type { Timer } from '../core/timers.js';
+import { WaitList } from '../core/waiter.js';
+import type { ResultOf } from '../core/work.js';
+import type { WorkOrPromise } from './gather.js';
+import type { FutureOf } from './wait.js';
+
+/** What `asCompleted` returns. `for` gives operations for the results; `for await`, the futures. */
+export interface Completions<W>
+  extends Iterable<Operation<ResultOf<W>>>, AsyncIterable<FutureOf<W>> {}
+
+class CompletionOrder {
+  readonly #loop = loopForFutures();
+  readonly #unfinished = new Map<Future, Listener>();
+  /** `null` stands for a future that the timeout overtook. */
+  readonly #finished = new Deque<Future | null>();
+  readonly #takers = new WaitList();
+  #unclaimed: number;
+  #timer: Timer | null = null;
+
+  constructor(futures: Set<Future>, seconds: number | null) {
+    const loop = this.#loop;
+    this.#unclaimed = futures.size;
+    for (const future of futures) {
+      this.#unfinished.set(
+        future,
+        whenDone(future, () => this.#finish(future, future), loop),
+      );
+    }
+    if (seconds === null || futures.size === 0) return;
+    this.#timer = loop.scheduler.setTimer(loop.time() + seconds, {
+      run: () => this.#unfinished.forEach((_, future) => this.#finish(future, null)),
+    });
+  }
+
+  *[Symbol.iterator](): Iterator<Operation<unknown>> {
+    while (this.#unclaimed > 0) {
+      this.#unclaimed--;
+      yield operation('asCompleted', this.#nextResult(), 'leaf');
+    }
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Future> {
+    return { next: () => operation('asCompleted', this.#nextFuture(), 'leaf') };
+  }
+
+  #finish(future: Future, entry: Future | null): void {
+    const listener = this.#unfinished.get(future);
+    if (listener === undefined) return;
+    future.removeListener(listener);
+    this.#unfinished.delete(future);
+    this.#finished.push(entry);
+    this.#takers.wakeNext();
+    if (this.#unfinished.size === 0 && this.#timer) this.#loop.scheduler.clearTimer(this.#timer);
+  }
+
+  *#take(): Coroutine<Future> {
+    while (this.#finished.size === 0) {
+      const waiter = this.#takers.add();
+      try {
+        yield waiter;
+      } catch (error) {
+        if (waiter.wasWoken && this.#finished.size > 0) this.#takers.wakeNext();
+        throw error;
+      }
+    }
+    const future = this.#finished.shift();
+    if (future === null) throw new TimeoutError('asCompleted() timed out with work unfinished.');
+    return future;
+  }
+
+  *#nextResult(): Coroutine<unknown> {
+    return (yield* this.#take()).result();
+  }
+
+  *#nextFuture(): Coroutine<IteratorResult<Future>> {
+    if (this.#unclaimed === 0) return { done: true, value: undefined };
+    this.#unclaimed--;
+    return { done: false, value: yield* this.#take() };
+  }
+}
+
+/**
+ * Starts all `works`, and hands them over in the order they finish. After `timeout`, each one
+ * still unfinished gives a `TimeoutError`.
+ *
+ * ```ts
+ * for (const next of asCompleted(works)) console.log(await next);
+ * for await (const task of asCompleted(tasks)) console.log(task.getName(), task.result());
+ * ```
+ *
+ * When cancelled: the works are left running, as they are after the timeout.
+ */
+export function asCompleted<W extends WorkOrPromise>(
+  works: Iterable<W>,
+  options?: { timeout?: Delay | null },
+): Completions<W> {
+  const seconds = toOptionalSeconds(options?.timeout, 'asCompleted');
+  const futures = new Set(ensureFutures(listWorks(works, 'asCompleted')));
+  return new CompletionOrder(futures, seconds) as Completions<W>;
+}

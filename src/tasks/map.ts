@@ -1,0 +1,115 @@
+import { wrapFuture } from '../core/ensure-future.js';
+import { checkFunction, checkInteger, describeValue } from '../core/errors.js';
+import { ExceptionGroup } from '../core/exception-group.js';
+import type { Coroutine } from '../core/fiber.js';
+import { whenDone } from '../core/future.js';
+import { Operation, operation } from '../core/operation.js';
+import { WaitList } from '../core/waiter.js';
+import { type Body, isPromiseLike, perform } from '../core/work.js';
+import { currentLoop } from '../core/current-loop.js';
+import { runGroup, type TaskGroup } from './task-group.js';
+
+export interface MapOptions {
+  /** How many calls may run at once. The default is no limit. */
+  concurrency?: number;
+}
+
+type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
+type Cursor<Item> = Iterator<Item> | AsyncIterator<Item>;
+
+/** The next item. A foreign promise is wrapped, so that a failure need not wait for the source. */
+function* pull<Item>(cursor: Cursor<Item>): Coroutine<IteratorResult<Item>> {
+  const step = cursor.next();
+  if (step instanceof Operation) return yield* step;
+  return isPromiseLike(step) ? yield* wrapFuture(step as Promise<IteratorResult<Item>>) : step;
+}
+
+/** Lets the source clean up. One that is still in `next` would only queue this behind that call. */
+function* closeSource(cursor: Cursor<unknown>, isPulling: boolean): Coroutine<void> {
+  if (!isPulling) return void (yield* perform(() => cursor.return?.()));
+  const loop = currentLoop();
+  Promise.resolve(cursor.return?.()).catch((exception) =>
+    loop.callExceptionHandler({ message: 'The source of map() failed to close', exception }),
+  );
+}
+
+function* feedGroup<Item, T>(
+  group: TaskGroup,
+  items: Source<Item>,
+  fn: Body<T, [Item, number]>,
+  concurrency: number,
+): Coroutine<T[]> {
+  const cursor =
+    Symbol.asyncIterator in Object(items)
+      ? (items as AsyncIterable<Item>)[Symbol.asyncIterator]()
+      : (items as Iterable<Item>)[Symbol.iterator]();
+  const results: T[] = [];
+  const slotFreed = new WaitList();
+  let running = 0;
+  let isPulling = false;
+  try {
+    for (let index = 0; ; index++) {
+      if (running >= concurrency) yield slotFreed.add();
+      isPulling = true;
+      const step = yield* pull(cursor);
+      isPulling = false;
+      if (step.done) return results;
+      const task = group.createTask<T>(() => fn(step.value, index));
+      running++;
+      results.push(undefined as T);
+      whenDone(task, () => {
+        running--;
+        if (!task.isFailure()) results[index] = task.result();
+        else if (task.cancelled()) group.failIfRunning(task.takeOutcome());
+        slotFreed.wakeNext();
+      });
+    }
+  } catch (error) {
+    group.cancelChildren();
+    yield* closeSource(cursor, isPulling);
+    throw error;
+  }
+}
+
+function* mapInGroup<Item, T>(
+  items: Source<Item>,
+  fn: Body<T, [Item, number]>,
+  concurrency: number,
+): Coroutine<T[]> {
+  try {
+    return yield* runGroup((group) => feedGroup(group, items, fn, concurrency));
+  } catch (error) {
+    if (!(error instanceof ExceptionGroup)) throw error;
+    const [first, ...later] = error.errors;
+    for (const exception of later) {
+      currentLoop().callExceptionHandler({ message: 'A further call of map() failed', exception });
+    }
+    throw first;
+  }
+}
+
+/**
+ * Calls `fn` on each item in a task of its own, and gives the results in the items' order. An item
+ * is pulled only when there is room for it. The first failure cancels the other calls, waits for
+ * them and is thrown; further errors go to the loop's exception handler.
+ *
+ * ```ts
+ * const pages = await map(urls, (url) => download(url), { concurrency: 8 });
+ * ```
+ *
+ * When cancelled: running calls are cancelled and awaited, and results so far are dropped.
+ */
+export function map<Item, T>(
+  items: Iterable<Item> | AsyncIterable<Item>,
+  fn: Body<T, [item: Item, index: number]>,
+  { concurrency = Infinity }: MapOptions = {},
+): Operation<T[]> {
+  if (!(Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items))) {
+    throw new TypeError(
+      `map() needs an iterable or async iterable, but got ${describeValue(items)}.`,
+    );
+  }
+  checkFunction(fn, 'map');
+  if (concurrency !== Infinity) checkInteger(concurrency, 'concurrency', 1);
+  return operation('map', mapInGroup(items, fn, concurrency), 'body');
+}

@@ -1,0 +1,19 @@
+export { abortable, currentSignal } from './abortable.js';
+export { asCompleted, type Completions } from './as-completed.js';
+export { createEagerTaskFactory, eagerTaskFactory } from './eager.js';
+export { gather, type WorkOrPromise } from './gather.js';
+export { map, type MapOptions } from './map.js';
+export { race } from './race.js';
+export { shield, uninterrupted } from './shield.js';
+export { sleep } from './sleep.js';
+export { TaskGroup, taskGroup } from './task-group.js';
+export { Timeout, timeout, timeoutAt, waitFor } from './timeout.js';
+export {
+  ALL_COMPLETED,
+  FIRST_COMPLETED,
+  FIRST_EXCEPTION,
+  type ReturnWhen,
+  wait,
+  type WaitOptions,
+  type WaitResult,
+} from './wait.js';

@@ -1,0 +1,63 @@
+import { cancelledError } from '../core/cancellation.js';
+import { currentLoop } from '../core/current-loop.js';
+import { ensureFuture } from '../core/ensure-future.js';
+import type { Coroutine } from '../core/fiber.js';
+import { Future, whenDone } from '../core/future.js';
+import { type Operation, operation } from '../core/operation.js';
+import { Scope } from '../core/scope.js';
+import { checkWork, ScopedWork, type Work } from '../core/work.js';
+
+/**
+ * Starts `work`, and returns a future of its outcome that can be cancelled without cancelling it.
+ *
+ * When cancelled: the waiter gets `CancelledError` at once, and the work runs on in its own task.
+ */
+export function shield<T>(work: Work<T>): Future<T> {
+  checkWork(work, 'shield');
+  const inner = ensureFuture<T>(work);
+  if (inner.done()) return inner;
+  const outer = new Future<T>();
+  const relay = whenDone(
+    inner,
+    () => {
+      if (outer.done()) return;
+      if (inner.cancelled()) outer.cancel();
+      else if (inner.isFailure()) outer.setException(inner.takeOutcome());
+      else outer.setResult(inner.result());
+    },
+    outer.loop,
+  );
+  whenDone(outer, () => inner.removeListener(relay));
+  return outer;
+}
+
+function* holdCancels<T>(body: Work<T>): Coroutine<T> {
+  const scope = Scope.open(currentLoop(), true);
+  let result: T;
+  try {
+    result = (yield new ScopedWork(scope, body)) as T;
+  } finally {
+    scope.close();
+  }
+  // A parallel branch has used the cancel up, so this is the last chance to stop this one.
+  if (scope.pending !== null) throw cancelledError(scope.pending.message);
+  return result;
+}
+
+/**
+ * Runs `body` to its end in the current task, and gives its value. Timeouts inside it still work.
+ *
+ * ```ts
+ * try {
+ *   await work();
+ * } finally {
+ *   await uninterrupted(() => connection.rollback());
+ * }
+ * ```
+ *
+ * When cancelled: the cancel is held back, and thrown at the first operation after the body.
+ */
+export function uninterrupted<T>(body: Work<T>): Operation<T> {
+  checkWork(body, 'uninterrupted');
+  return operation('uninterrupted', holdCancels(body), 'shield');
+}

@@ -1,0 +1,53 @@
+import { currentLoop } from '../core/current-loop.js';
+import { type Delay, toSeconds } from '../core/delay.js';
+import { Operation, type Step } from '../core/operation.js';
+import type { Scheduler } from '../core/scheduler.js';
+import type { Timer } from '../core/timers.js';
+import { Waiter } from '../core/waiter.js';
+
+const NEXT_ITERATION: Step<never> = { done: false, value: undefined };
+
+/** Written without a generator, because programs hold sleeps by the million. */
+class Sleep<T> extends Operation<T> {
+  readonly #seconds: number;
+  readonly #result: T;
+  #started = false;
+  #scheduler: Scheduler | null = null;
+  #timer: Timer | null = null;
+
+  constructor(seconds: number, result: T) {
+    super('sleep', 'leaf');
+    this.#seconds = seconds;
+    this.#result = result;
+  }
+
+  protected advance(failed: boolean, value: unknown): Step<T> {
+    if (failed) {
+      this.#scheduler?.clearTimer(this.#timer!);
+      throw value;
+    }
+    if (this.#started) return { done: true, value: this.#result };
+    this.#started = true;
+    if (this.#seconds <= 0) return NEXT_ITERATION;
+    const loop = currentLoop();
+    const waiter = new Waiter();
+    this.#scheduler = loop.scheduler;
+    this.#timer = loop.scheduler.setTimer(loop.time() + this.#seconds, waiter);
+    return { done: false, value: waiter };
+  }
+
+  override toString(): string {
+    return `sleep(${this.#seconds})`;
+  }
+}
+
+/**
+ * Waits for `delay`, then gives `result`. `sleep(0)` lets every other ready task run once.
+ *
+ * When cancelled: the timer is removed.
+ */
+export function sleep(delay: Delay): Operation<void>;
+export function sleep<T>(delay: Delay, result: T): Operation<T>;
+export function sleep(delay: Delay, result?: unknown): Operation<unknown> {
+  return new Sleep(toSeconds(delay, 'sleep'), result);
+}
