@@ -1,0 +1,73 @@
+import type { SocketAddress } from '../sys/address.js';
+
+/** Bytes, or text that is sent as UTF-8. */
+export type Data = Uint8Array | string;
+
+export interface WriteBufferLimits {
+  /** Above this many buffered bytes, `pauseWriting` is called. The default is 64 KiB. */
+  high: number;
+  /** At this many or fewer, `resumeWriting` is called. The default is a quarter of `high`. */
+  low: number;
+}
+
+/** What every kind of transport can do. */
+export abstract class BaseTransport {
+  /** Sends what is buffered, then closes and calls `connectionLost(null)`. */
+  abstract close(): void;
+  abstract isClosing(): boolean;
+  /** A fact about the transport, such as `peername`, or else `fallback` (by default `null`). */
+  abstract getExtraInfo(name: string, fallback?: unknown): unknown;
+  abstract setProtocol(protocol: object): void;
+  abstract getProtocol(): object | null;
+}
+
+/** A transport that receives a stream. */
+export abstract class ReadTransport extends BaseTransport {
+  abstract isReading(): boolean;
+  /** The protocol gets no data until `resumeReading`. */
+  abstract pauseReading(): void;
+  abstract resumeReading(): void;
+}
+
+/** A transport that sends a stream. */
+export abstract class WriteTransport extends BaseTransport {
+  /** Sends or buffers `data`, which may be reused as soon as this returns. */
+  abstract write(data: Data): void;
+  abstract writelines(chunks: Iterable<Data>): void;
+  /** Ends the outgoing direction after the last buffered byte. Data can still arrive. */
+  abstract writeEof(): void;
+  abstract canWriteEof(): boolean;
+  /** Closes at once, and drops what is buffered. */
+  abstract abort(): void;
+  abstract getWriteBufferSize(): number;
+  abstract getWriteBufferLimits(): WriteBufferLimits;
+  abstract setWriteBufferLimits(limits?: Partial<WriteBufferLimits>): void;
+}
+
+/** A stream in both directions, such as a TCP connection. */
+export abstract class Transport extends WriteTransport implements ReadTransport {
+  abstract isReading(): boolean;
+  /** The protocol gets no data until `resumeReading`. */
+  abstract pauseReading(): void;
+  abstract resumeReading(): void;
+}
+
+/** A UDP or Unix datagram socket. */
+export abstract class DatagramTransport extends BaseTransport {
+  /** Sends one datagram. Leave `addr` out on an endpoint that has a `remoteAddr`. */
+  abstract sendto(data: Data, addr?: SocketAddress | null): void;
+  /**
+   * Stops new arrivals, delivers every datagram that has already arrived, sends what is buffered,
+   * and calls `connectionLost(null)`. With `drain: false`, undelivered datagrams are dropped.
+   */
+  abstract override close(options?: { drain?: boolean }): void;
+  /** Closes at once, and drops datagrams in both directions. */
+  abstract abort(): void;
+  abstract isReading(): boolean;
+  /** Leaves datagrams in the kernel's queue, which drops or refuses more once it is full. */
+  abstract pauseReading(): void;
+  abstract resumeReading(): void;
+  abstract getWriteBufferSize(): number;
+  abstract getWriteBufferLimits(): WriteBufferLimits;
+  abstract setWriteBufferLimits(limits?: Partial<WriteBufferLimits>): void;
+}

@@ -1,0 +1,10 @@
+import { NotImplementedError } from '../../core/errors.js';
+import type { Backend } from '../../io/backend.js';
+import { AbstractEventLoop } from '../abstract-event-loop.js';
+
+export class ProactorEventLoop extends AbstractEventLoop {
+  /** @internal */
+  protected createBackend(): Backend {
+    throw new NotImplementedError('This loop has no I/O yet.');
+  }
+}

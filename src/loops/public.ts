@@ -1,0 +1,3 @@
+export { AbstractEventLoop, AbstractEventLoop as BaseEventLoop } from './abstract-event-loop.js';
+export { ProactorEventLoop } from './proactor/proactor-event-loop.js';
+export { SelectorEventLoop } from './selector/selector-event-loop.js';

@@ -1,0 +1,116 @@
+import { checkSignal, cancelOnAbort } from '../core/abort-link.js';
+import { checkContext, type Context, copyContext } from '../core/context.js';
+import { type Delay, toSeconds } from '../core/delay.js';
+import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
+import { currentTask, type Task } from '../core/task.js';
+import { checkWork, type Work } from '../core/work.js';
+import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
+import { newEventLoop } from './policy.js';
+import { shutDown } from './shutdown.js';
+
+/** Long enough for a slow peer to take a last reply, short enough for a supervisor's patience. */
+const DEFAULT_SHUTDOWN_SECONDS = 5;
+
+export interface RunnerOptions {
+  /** Turns debug mode on or off. The default follows `ASYNCIO_DEBUG`. */
+  debug?: boolean;
+  /** Makes the loop. The default is `newEventLoop`. */
+  loopFactory?: () => AbstractEventLoop;
+  /** How long transports and executor jobs left at the end get to finish. The default is 5 s. */
+  shutdownTimeout?: Delay;
+}
+
+export interface RunOptions extends RunnerOptions {
+  /** Cancels the main task when it aborts. */
+  signal?: AbortSignal;
+}
+
+/** Runs several pieces of work, one after another, on one loop and in one context. */
+export class Runner implements AsyncDisposable {
+  readonly #options: RunnerOptions;
+  readonly #shutdownSeconds: number;
+  readonly #context = copyContext();
+  #loop: AbstractEventLoop | null = null;
+  #running = false;
+  #closing: Promise<void> | null = null;
+
+  constructor(options: RunnerOptions = {}) {
+    if (options.loopFactory !== undefined) checkFunction(options.loopFactory, 'loopFactory');
+    const { shutdownTimeout = DEFAULT_SHUTDOWN_SECONDS } = options;
+    this.#shutdownSeconds = toSeconds(shutdownTimeout, 'shutdownTimeout');
+    this.#options = { ...options };
+  }
+
+  /** The runner's loop, made on first use. */
+  getLoop(): AbstractEventLoop {
+    if (this.#closing !== null) throw new RuntimeError('This Runner is closed. Make a new one.');
+    return (this.#loop ??= this.#newLoop());
+  }
+
+  /** Runs `work` as a task, and settles as it does. Other tasks pause until the next run. */
+  async run<T>(
+    work: Work<T>,
+    options: { context?: Context; signal?: AbortSignal } = {},
+  ): Promise<T> {
+    checkWork(work, 'run');
+    checkContext(options.context);
+    checkSignal(options.signal);
+    if (currentTask() !== null) {
+      throw new RuntimeError('run() cannot be called from a task. Await the work directly.');
+    }
+    this.#checkIdle('run');
+    const loop = this.getLoop();
+    const task: Task<T> = loop.createTask(work, { context: options.context ?? this.#context });
+    if (options.signal !== undefined) cancelOnAbort(task, options.signal);
+    this.#running = true;
+    try {
+      return await loop.runUntilComplete(task);
+    } finally {
+      this.#running = false;
+    }
+  }
+
+  /** Cancels the remaining tasks, waits for their clean-up, and closes transports and the loop. */
+  async close(): Promise<void> {
+    this.#checkIdle('close');
+    await (this.#closing ??= shutDown(this.#loop, this.#shutdownSeconds));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #newLoop(): AbstractEventLoop {
+    const { loopFactory = newEventLoop, debug } = this.#options;
+    const loop = loopFactory();
+    if (!(loop instanceof AbstractEventLoop)) {
+      throw new TypeError(`loopFactory must return a loop, but returned ${describeValue(loop)}.`);
+    }
+    if (debug !== undefined) loop.setDebug(debug);
+    return loop;
+  }
+
+  #checkIdle(method: string): void {
+    if (!this.#running) return;
+    throw new RuntimeError(`This Runner is still running. Await its run() before ${method}().`);
+  }
+}
+
+/**
+ * Runs `work` on a new loop, and settles as it does. Before that it cancels the tasks that are
+ * left, waits for their clean-up, and flushes and closes the transports that are left.
+ *
+ * ```ts
+ * await run(async () => {
+ *   await sleep(1);
+ * });
+ * ```
+ */
+export async function run<T>(work: Work<T>, options: RunOptions = {}): Promise<T> {
+  const runner = new Runner(options);
+  try {
+    return await runner.run(work, { signal: options.signal });
+  } finally {
+    await runner.close();
+  }
+}

@@ -1,0 +1,36 @@
+import type { Coroutine } from '../core/fiber.js';
+import { currentTask, Task } from '../core/task.js';
+import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
+import { untilDone } from '../tasks/until-done.js';
+
+/** Ends everything that is left on `loop`, and closes it. */
+export async function shutDown(loop: AbstractEventLoop | null, seconds: number): Promise<void> {
+  if (loop === null || loop.isClosed()) return;
+  try {
+    // Not through `createTask`: a user's task factory has no business with this task.
+    const task = new Task(() => endAll(loop, seconds), { loop, name: 'shutdown' });
+    // Clean-up code may stop the loop, which must not cut the shutdown short.
+    task.addDoneCallback(() => loop.stop());
+    while (!task.done()) await loop.runForever();
+    task.result();
+  } finally {
+    loop.close();
+  }
+}
+
+function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
+  yield* cancelOtherTasks(loop);
+  yield* loop.shutdownAsyncgens();
+  yield* loop.windDown(seconds);
+  // Closing transports runs callbacks, which can start tasks.
+  yield* cancelOtherTasks(loop);
+}
+
+function* cancelOtherTasks(loop: AbstractEventLoop): Coroutine<void> {
+  const self = currentTask();
+  while (loop.tasks.size > 1) {
+    const tasks = [...loop.tasks].filter((task) => task !== self);
+    for (const task of tasks) task.cancel();
+    for (const task of tasks) if (!task.done()) yield* untilDone(task);
+  }
+}
