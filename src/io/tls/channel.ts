@@ -1,0 +1,304 @@
+import { setImmediate } from 'node:timers';
+import { Deque } from '../../core/deque.js';
+import type { CoreEventLoop } from '../../core/event-loop.js';
+import type { Coroutine } from '../../core/fiber.js';
+import type { Timer } from '../../core/timers.js';
+import { Waiter } from '../../core/waiter.js';
+import type { StreamChannel, StreamSink } from '../backend.js';
+import { deliverChunk } from './deliver.js';
+import { Engine } from './engine.js';
+import * as errors from './errors.js';
+import { tlsFacts } from './facts.js';
+import { nodeWorkReporter } from './node-work.js';
+import type { TlsSettings } from './options.js';
+import { Outgoing } from './outgoing.js';
+
+/** No handshake is this long. Node would buffer without limit while an `SNICallback` is pending. */
+const HANDSHAKE_INPUT_LIMIT = 1024 * 1024;
+
+/** `flushing` sends the last data, `parting` sends close_notify, `lingering` awaits the peer's. */
+type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'finished' | 'closed';
+
+/**
+ * TLS over another channel. The engine and the inner channel only record what has happened;
+ * `#advance`, which runs in a step of the loop, acts on it and calls the sink.
+ */
+export class TlsChannel implements StreamChannel {
+  readonly #loop: CoreEventLoop;
+  readonly #inner: StreamChannel;
+  readonly #settings: TlsSettings;
+  readonly #engine: Engine;
+  readonly #outgoing: Outgoing;
+  readonly #incoming = new Deque<Buffer>();
+  readonly #reportNodeWork: () => void;
+  readonly #handshake = new Waiter();
+  #phase: Phase = 'handshake';
+  #facts: Map<string, unknown> | null = null;
+  #sink: StreamSink | null = null;
+  #timer: Timer | null = null;
+  #handshakeInput = 0;
+  #reading = false;
+  #innerReading = false;
+  #stepComing = false;
+  #hasSent = false;
+  #peerSaidGoodbye = false;
+  #innerIsOver = false;
+  #endDelivered = false;
+  /** What broke the connection. The sink hears of it after the data that came before. */
+  #failure: Error | null = null;
+  /** Whether the failure cost data given to `write`, so that a paused sink must hear of it too. */
+  #lostOutput = false;
+
+  constructor(loop: CoreEventLoop, inner: StreamChannel, settings: TlsSettings) {
+    this.#loop = loop;
+    this.#inner = inner;
+    this.#settings = settings;
+    this.#reportNodeWork = nodeWorkReporter(loop);
+    this.#reportNodeWork();
+    this.#engine = new Engine(settings, {
+      ciphertext: (chunks) => this.#sendCiphertext(chunks),
+      plaintext: (chunk) => this.#takePlaintext(chunk),
+      secured: () => this.#secured(),
+      written: () => {
+        this.#hasSent = true;
+        this.#schedule();
+      },
+      peerSaidGoodbye: () => {
+        this.#peerSaidGoodbye = true;
+        this.#schedule();
+      },
+      failed: (error) => this.#fail(errors.tlsError(error, settings, this.#phase === 'handshake')),
+    });
+    this.#outgoing = new Outgoing(this.#engine);
+  }
+
+  /** The caller closes the channel if this throws. */
+  *handshake(leftover: Buffer | undefined): Coroutine<void> {
+    this.#inner.setReading(false);
+    this.#inner.attach({
+      lendsBuffers: false,
+      lendBuffer: () => null,
+      filled() {},
+      received: (chunk) => this.#takeCiphertext(chunk),
+      ended: () => this.#innerEnded(null),
+      failed: (error) => this.#innerEnded(error),
+      sent: () => {
+        this.#hasSent = true;
+        this.#advance();
+      },
+    });
+    this.#setTimer(this.#settings.handshakeTimeout, () => {
+      this.#handshake.fail(errors.handshakeTimedOut(this.#settings));
+    });
+    if (leftover?.length) this.#engine.decrypt(leftover);
+    this.#updateInnerReading();
+    yield this.#handshake;
+  }
+
+  get bufferedBytes(): number {
+    return this.#phase === 'open' || this.#phase === 'flushing'
+      ? this.#outgoing.bytes + this.#inner.bufferedBytes
+      : 0;
+  }
+
+  get isFlushed(): boolean {
+    if (this.#phase !== 'open') return this.#phase === 'finished' || this.#phase === 'closed';
+    return !this.#lostOutput && this.#outgoing.isEmpty && this.#inner.isFlushed;
+  }
+
+  attach(sink: StreamSink): void {
+    this.#sink = sink;
+    this.#schedule();
+  }
+
+  setReading(reading: boolean): void {
+    this.#reading = reading;
+    this.#updateInnerReading();
+    if (reading && (this.#incoming.size > 0 || this.#inputIsOver)) this.#schedule();
+  }
+
+  write(data: Uint8Array): void {
+    this.writeMany([data]);
+  }
+
+  writeMany(chunks: readonly Uint8Array[]): void {
+    if (this.#phase !== 'open') return;
+    if (this.#failure === null) return this.#outgoing.add(chunks, this.#inner.bufferedBytes === 0);
+    this.#lostOutput = true;
+    this.#schedule();
+  }
+
+  beginClose(): void {
+    if (this.#phase !== 'open') return;
+    this.#phase = 'flushing';
+    this.#incoming.clear();
+    this.#setTimer(this.#settings.shutdownTimeout, () => {
+      // A peer that has been sent everything, and only fails to answer, has cost nothing.
+      const isLoss = this.bufferedBytes > 0;
+      this.#finish(isLoss ? errors.shutdownTimedOut(this.#settings) : null);
+    });
+    this.#schedule();
+  }
+
+  close(): void {
+    if (this.#phase === 'closed') return;
+    this.#phase = 'closed';
+    this.#sink = null;
+    this.#clearTimer();
+    this.#incoming.clear();
+    this.#outgoing.clear();
+    this.#engine.destroy();
+    this.#inner.close();
+  }
+
+  extraInfo(name: string): unknown {
+    return this.#facts?.has(name) ? this.#facts.get(name) : this.#inner.extraInfo(name);
+  }
+
+  /** The step that `#schedule` asks for. */
+  run(): void {
+    this.#stepComing = false;
+    this.#advance();
+  }
+
+  get #isDone(): boolean {
+    return this.#phase === 'finished' || this.#phase === 'closed';
+  }
+
+  get #inputIsOver(): boolean {
+    return this.#peerSaidGoodbye || this.#innerIsOver || this.#failure !== null;
+  }
+
+  #schedule(): void {
+    if (this.#stepComing || this.#isDone) return;
+    this.#stepComing = true;
+    this.#loop.scheduler.enqueue(this);
+  }
+
+  #advance(): void {
+    if (this.#isDone) return;
+    if (this.#phase === 'handshake') {
+      if (this.#inputIsOver) {
+        this.#handshake.fail(this.#failure ?? errors.handshakeCutShort(this.#settings));
+      }
+    } else if (this.#sink !== null) {
+      if (this.#failure === null && this.#inner.bufferedBytes === 0) this.#outgoing.advance();
+      if (this.#phase === 'open') this.#deliver();
+      else this.#advanceClosing();
+      if (this.#hasSent && !this.#isDone) {
+        this.#hasSent = false;
+        this.#sink.sent();
+      }
+    }
+    this.#updateInnerReading();
+  }
+
+  #deliver(): void {
+    while (this.#reading && this.#incoming.size > 0) deliverChunk(this.#incoming, this.#sink!);
+    if (this.#phase !== 'open' || !this.#inputIsOver) return;
+    if (this.#reading && !this.#endDelivered) {
+      const isClean =
+        this.#peerSaidGoodbye || (this.#failure === null && this.#settings.allowTruncation);
+      if (!isClean) return this.#finish(this.#failure ?? errors.truncated(this.#settings));
+      this.#endDelivered = true;
+      this.#sink!.ended();
+    }
+    if (this.#phase === 'open' && this.#lostOutput) this.#finish(this.#failure);
+  }
+
+  #advanceClosing(): void {
+    if (this.#failure !== null) return this.#finish(this.#lostOutput ? this.#failure : null);
+    if (!this.#outgoing.isEmpty || !this.#inner.isFlushed) return;
+    if (this.#phase === 'flushing') {
+      this.#phase = 'parting';
+      this.#reportNodeWork();
+      this.#engine.sayGoodbye();
+    } else if (this.#inputIsOver) {
+      this.#finish(null);
+    } else if (this.#phase === 'parting') {
+      // Closing with input unread would reset the connection, and the peer could lose our data.
+      this.#phase = 'lingering';
+      this.#inner.shutdown?.();
+    }
+  }
+
+  #finish(error: Error | null): void {
+    this.#phase = 'finished';
+    this.#clearTimer();
+    this.#updateInnerReading();
+    if (error === null) this.#sink!.sent();
+    else this.#sink!.failed(error);
+  }
+
+  #updateInnerReading(): void {
+    const wanted = this.#wantsCiphertext();
+    if (wanted === this.#innerReading || this.#phase === 'closed') return;
+    this.#innerReading = wanted;
+    this.#inner.setReading(wanted);
+  }
+
+  #wantsCiphertext(): boolean {
+    if (this.#isDone || this.#inputIsOver) return false;
+    if (this.#phase === 'handshake') return this.#handshakeInput < HANDSHAKE_INPUT_LIMIT;
+    return this.#phase !== 'open' || (this.#reading && this.#incoming.size === 0);
+  }
+
+  #takeCiphertext(chunk: Buffer): void {
+    if (this.#phase === 'handshake') this.#handshakeInput += chunk.length;
+    this.#reportNodeWork();
+    // This is a step already, so what the engine reports now needs no other.
+    const stepComing = this.#stepComing;
+    this.#stepComing = true;
+    this.#engine.decrypt(chunk);
+    this.#stepComing = stepComing;
+    this.#advance();
+  }
+
+  #takePlaintext(chunk: Buffer): void {
+    if (this.#phase !== 'open' || this.#failure !== null) return;
+    this.#incoming.push(chunk);
+    this.#schedule();
+  }
+
+  #sendCiphertext(chunks: Buffer[]): void {
+    if (this.#phase === 'lingering' || this.#isDone || this.#loop.isClosed()) return;
+    this.#reportNodeWork();
+    if (chunks.length === 1) this.#inner.write(chunks[0]);
+    else this.#inner.writeMany(chunks);
+  }
+
+  #secured(): void {
+    if (this.#phase !== 'handshake' || this.#failure !== null) return;
+    this.#phase = 'open';
+    this.#facts = tlsFacts(this.#engine.socket, this.#settings.context);
+    this.#clearTimer();
+    this.#handshake.wake();
+    this.#schedule();
+  }
+
+  #innerEnded(error: Error | null): void {
+    if (error !== null && this.bufferedBytes > 0) this.#lostOutput = true;
+    this.#reportNodeWork();
+    // A close_notify in the last chunk is announced only in a later tick.
+    setImmediate(() => {
+      this.#innerIsOver = true;
+      if (error !== null) this.#fail(error);
+      this.#schedule();
+    });
+  }
+
+  #fail(error: Error): void {
+    this.#failure ??= error;
+    if (this.#outgoing.bytes > 0) this.#lostOutput = true;
+    this.#schedule();
+  }
+
+  #setTimer(seconds: number, run: () => void): void {
+    this.#timer = this.#loop.scheduler.setTimer(this.#loop.time() + seconds, { run });
+  }
+
+  #clearTimer(): void {
+    if (this.#timer !== null) this.#loop.scheduler.clearTimer(this.#timer);
+    this.#timer = null;
+  }
+}
