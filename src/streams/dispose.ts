@@ -1,0 +1,13 @@
+import type { Coroutine } from '../core/fiber.js';
+import { currentScope } from '../core/frame.js';
+import type { FlowControlProtocol } from './flow-control.js';
+
+/**
+ * The wait at the end of an `await using` block. An earlier error is not thrown a second time. Code
+ * that is being cancelled does not wait, since a peer that never reads would hold it for ever.
+ */
+export function* untilDisposed(protocol: FlowControlProtocol): Coroutine<void> {
+  const scope = currentScope();
+  const isCancelling = scope !== null && scope.cancelCount + scope.outerCancels() > 0;
+  if (!protocol.isLost && !isCancelling) yield* protocol.untilClosed();
+}

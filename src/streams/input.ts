@@ -1,0 +1,92 @@
+import { RuntimeError } from '../core/errors.js';
+import { Waiter } from '../core/waiter.js';
+import type { ReadTransport } from '../io/transports.js';
+import { ByteQueue } from './byte-queue.js';
+
+/** What a reader has been given and has not handed out, and the flow control that bounds it. */
+export class Input {
+  readonly queue = new ByteQueue();
+  readonly limit: number;
+  ended = false;
+  error: Error | null = null;
+  transport: ReadTransport | null = null;
+  #paused = false;
+  #waiter: Waiter | null = null;
+  /** The size at which the waiting read is worth waking. */
+  #wanted = 0;
+
+  constructor(limit: number) {
+    this.limit = limit;
+  }
+
+  /** Whether a read could end without waiting. */
+  get hasNews(): boolean {
+    return this.queue.size > 0 || this.ended || this.error !== null;
+  }
+
+  /** `chunk` is not empty, and is ours to keep. */
+  receive(chunk: Buffer): void {
+    if (this.ended) throw new RuntimeError('The reader was given data after feedEof().');
+    this.queue.push(chunk);
+    if (this.#waiter !== null) {
+      if (this.queue.size < this.#wanted && this.#waiter.isWaiting) return;
+      this.#wake();
+    }
+    this.#pauseIfFull();
+  }
+
+  end(): void {
+    this.ended = true;
+    this.#wake();
+  }
+
+  fail(error: Error): void {
+    this.error = error;
+    this.#wake();
+  }
+
+  take(count: number): Buffer {
+    const bytes = this.queue.take(count);
+    if (this.#paused && this.queue.size <= this.limit) this.#resume();
+    return bytes;
+  }
+
+  /** Moves flow control to a transport that is not paused. */
+  useTransport(transport: ReadTransport | null): void {
+    this.transport = transport;
+    this.#paused = false;
+    if (!this.#waiter?.isWaiting) this.#pauseIfFull();
+  }
+
+  checkNoOtherRead(caller: string): void {
+    const waiter = this.#waiter;
+    if (waiter === null || !waiter.isWaiting || waiter.isStranded) return;
+    throw new RuntimeError(
+      `${caller}() was called while another read is waiting for data. Read from one task at a ` +
+        'time, and give up on a read with timeout() or race(), which cancel it.',
+    );
+  }
+
+  /** Wakes when `wanted` bytes are buffered, even above the limit, or the stream is over. */
+  wait(wanted: number): Waiter {
+    this.#wanted = wanted;
+    if (this.#paused) this.#resume();
+    return (this.#waiter = new Waiter());
+  }
+
+  #wake(): void {
+    this.#waiter?.wake();
+    this.#waiter = null;
+  }
+
+  #pauseIfFull(): void {
+    if (this.#paused || this.queue.size <= 2 * this.limit || this.transport === null) return;
+    this.#paused = true;
+    this.transport.pauseReading();
+  }
+
+  #resume(): void {
+    this.#paused = false;
+    this.transport!.resumeReading();
+  }
+}

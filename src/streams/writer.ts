@@ -1,0 +1,130 @@
+import { currentLoop } from '../core/current-loop.js';
+import { describeValue, NotImplementedError } from '../core/errors.js';
+import type { Coroutine } from '../core/fiber.js';
+import { type Operation, operation } from '../core/operation.js';
+import type { IoEventLoop } from '../io/io-event-loop.js';
+import type { SslOption, TlsOptions } from '../io/tls/index.js';
+import type { Data, Transport, WriteTransport } from '../io/transports.js';
+import { untilDisposed } from './dispose.js';
+import { Drain, FlowControlProtocol } from './flow-control.js';
+import type { StreamReaderProtocol } from './protocol.js';
+
+export interface WriterTlsOptions extends Omit<TlsOptions, 'ssl'> {
+  /** The default is true for a writer that a server gave to its handler. */
+  serverSide?: boolean;
+}
+
+/** The sending side of a stream. Follow each `write` with `drain`, or the buffer has no bound. */
+export class StreamWriter<T extends WriteTransport = Transport> implements AsyncDisposable {
+  #transport: T;
+  readonly #protocol: FlowControlProtocol;
+
+  /** `protocol` is the `StreamReaderProtocol` that `transport` calls. */
+  constructor(transport: T, protocol: FlowControlProtocol) {
+    if (!(protocol instanceof FlowControlProtocol)) {
+      throw new TypeError(
+        `A StreamWriter needs its transport's StreamReaderProtocol, but got ${describeValue(protocol)}.`,
+      );
+    }
+    this.#transport = transport;
+    this.#protocol = protocol;
+  }
+
+  get transport(): T {
+    return this.#transport;
+  }
+
+  /** Sends or buffers `data`, which may be reused as soon as this returns. */
+  write(data: Data): void {
+    this.#transport.write(data);
+  }
+
+  /** Like several calls of `write`, in fewer system calls. It adds no line ends. */
+  writelines(chunks: Iterable<Data>): void {
+    this.#transport.writelines(chunks);
+  }
+
+  /** Ends the outgoing direction after the last buffered byte. Data can still be read. */
+  writeEof(): void {
+    this.#transport.writeEof();
+  }
+
+  canWriteEof(): boolean {
+    return this.#transport.canWriteEof();
+  }
+
+  /** Sends what is buffered, then closes both directions. */
+  close(): void {
+    this.#transport.close();
+  }
+
+  isClosing(): boolean {
+    return this.#transport.isClosing();
+  }
+
+  /** A fact about the transport, such as `peername`, or else `fallback` (by default `null`). */
+  getExtraInfo(name: string, fallback?: unknown): unknown {
+    return this.#transport.getExtraInfo(name, fallback);
+  }
+
+  /**
+   * Waits while the transport's buffer is too full, and throws if the connection is lost. Bytes may
+   * still be buffered afterwards: only `close` and `waitClosed` show that all have left.
+   *
+   * When cancelled: what was written is still sent.
+   */
+  drain(): Operation<void> {
+    return new Drain(this.#transport, this.#protocol);
+  }
+
+  /**
+   * Waits until the connection has closed, and throws the error that broke it, if one did.
+   *
+   * When cancelled: the close goes on. `transport.abort()` cuts it short.
+   */
+  waitClosed(): Operation<void> {
+    return operation('writer.waitClosed', this.#protocol.untilClosed(), 'leaf');
+  }
+
+  /**
+   * Switches the connection to TLS. Bytes that are still unread count as the start of the
+   * handshake, so plain text from before it can never be read after it.
+   *
+   * When cancelled: the connection is closed if the handshake has begun.
+   */
+  startTls(ssl: SslOption, options: WriterTlsOptions = {}): Operation<void> {
+    const protocol = this.#protocol as FlowControlProtocol | StreamReaderProtocol;
+    if (!('takeUnread' in protocol)) {
+      throw new NotImplementedError('startTls() needs a connection, and this writer has a pipe.');
+    }
+    const transport: WriteTransport = this.#transport;
+    const handshake = (currentLoop() as IoEventLoop).startTls(
+      transport as Transport,
+      protocol,
+      ssl,
+      { ...options, serverSide: options.serverSide ?? protocol.isServerSide },
+    );
+    return operation('writer.startTls', this.#upgrade(protocol, handshake));
+  }
+
+  /**
+   * Closes, and waits until the buffered bytes have left.
+   *
+   * When cancelled, then or earlier: the close goes on without being waited for.
+   */
+  [Symbol.asyncDispose](): Operation<void> {
+    this.close();
+    return operation('writer.waitClosed', untilDisposed(this.#protocol), 'leaf');
+  }
+
+  *#upgrade(protocol: StreamReaderProtocol, handshake: Operation<Transport>): Coroutine<void> {
+    try {
+      yield* this.drain();
+    } finally {
+      handshake.close();
+    }
+    const transport = yield* handshake;
+    this.#transport = transport as WriteTransport as T;
+    protocol.replaceTransport(transport);
+  }
+}
