@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { Deque } from './deque.js';
+import type { Fiber } from './fiber.js';
 import type { Environment } from './frame.js';
 import { afterMicrotasks, inMicrotask } from './microtasks.js';
 import type { Task } from './task.js';
@@ -29,6 +30,8 @@ export interface StepObserver {
   stepStarted?(step: Runnable): void;
   /** Async code of `task` is about to run in microtasks. */
   asyncCodeWoken?(task: Task<unknown> | null): void;
+  /** `task` has parked `fiber` or, without one, has ended. */
+  taskPaused?(task: Task<unknown> | null, fiber: Fiber | null): void;
   stepEnded?(): void;
 }
 
@@ -60,6 +63,8 @@ export class Scheduler {
   /** Whether a turn has begun and not ended. It may be held. */
   inTurn = false;
   readonly observers: StepObserver[] = [];
+  /** Times the slices, in milliseconds. A simulation swaps it, so that turns end repeatably. */
+  stopwatch: { now(): number } = performance;
 
   readonly #host: SchedulerHost;
   readonly #environment: Environment;
@@ -89,6 +94,10 @@ export class Scheduler {
 
   get timerCount(): number {
     return this.#timers.size;
+  }
+
+  get nextDeadline(): number | null {
+    return this.#timers.earliest?.when ?? null;
   }
 
   enqueue(step: Runnable): void {
@@ -135,7 +144,8 @@ export class Scheduler {
   }
 
   /** `task` has parked or ended. If it held the turn, the turn can go on. */
-  release(task: Task<unknown> | null): void {
+  release(task: Task<unknown> | null, parked: Fiber | null = null): void {
+    if (this.observers.length > 0) this.#notifyPaused(task, parked);
     if (this.#holder !== task || this.#holderParked) return;
     this.#holderParked = true;
     // Not at once: the caller may be in the middle of a user's synchronous code.
@@ -153,7 +163,7 @@ export class Scheduler {
     this.#turnQueued = false;
     if (!this.enabled) return;
     this.inTurn = true;
-    this.#sliceEnd = performance.now() + SLICE_MS;
+    this.#sliceEnd = this.stopwatch.now() + SLICE_MS;
     this.#nextPoll = 0;
     this.#environment.runInAsyncScope(this.#runTurn, this);
   };
@@ -179,7 +189,7 @@ export class Scheduler {
       if (this.#stepsLeft <= 0) {
         if (!this.#startIteration()) return;
       } else {
-        if ((this.#stepsLeft & CLOCK_CHECK_MASK) === 0 && performance.now() > this.#sliceEnd) {
+        if ((this.#stepsLeft & CLOCK_CHECK_MASK) === 0 && this.stopwatch.now() > this.#sliceEnd) {
           return this.#handBack();
         }
         this.#runStep();
@@ -212,7 +222,7 @@ export class Scheduler {
       this.#host.stopped();
       return false;
     }
-    const now = performance.now();
+    const now = this.stopwatch.now();
     if (justFinishedOne && now > this.#sliceEnd) {
       this.#handBack();
       return false;
@@ -224,7 +234,7 @@ export class Scheduler {
     if (this.#timers.size > 0) this.#enqueueDueTimers();
     if (this.#ready.size === 0 && !this.stopping) {
       this.inTurn = false;
-      this.#host.idle(this.#timers.earliest?.when ?? null);
+      this.#host.idle(this.nextDeadline);
       return false;
     }
     this.#stepsLeft = this.#ready.size;
@@ -260,6 +270,10 @@ export class Scheduler {
 
   #notifyWoken(task: Task<unknown> | null): void {
     for (const each of this.observers) each.asyncCodeWoken?.(task);
+  }
+
+  #notifyPaused(task: Task<unknown> | null, fiber: Fiber | null): void {
+    for (const each of this.observers) each.taskPaused?.(task, fiber);
   }
 
   #notifyEnded(): void {

@@ -1,0 +1,106 @@
+import { performance } from 'node:perf_hooks';
+import { Alarm } from '../core/alarm.js';
+import { warn } from '../core/debug.js';
+import type { Scheduler } from '../core/scheduler.js';
+import { RealWaits } from './real-waits.js';
+
+/** A turn of a simulated loop lasts this many readings of its stopwatch, on any machine. */
+const READINGS_PER_SLICE = 256;
+const NAMES_IN_WARNING = 5;
+
+/** Virtual time, which moves only when nothing else can. */
+export class VirtualClock {
+  now = 0;
+  readonly realWaits: RealWaits;
+  readonly #scheduler: Scheduler;
+  readonly #graceSeconds: number;
+  readonly #stalled: () => void;
+  readonly #alarm: Alarm;
+  /** When, in real time, the latest real wait will have used up its grace. */
+  #graceEnd = 0;
+  #pauses = 0;
+  /** Whether the loop has run out of work, and the coming turn is to decide what happens next. */
+  #settling = false;
+  /** Whether the present turn has found that it can only wait. */
+  #resting = false;
+
+  /** `stalled` is called when nothing is ready, no timer is left and nothing real is awaited. */
+  constructor(scheduler: Scheduler, graceSeconds: number, stalled: () => void) {
+    const wake = (): void => scheduler.wake();
+    this.#scheduler = scheduler;
+    this.#graceSeconds = graceSeconds;
+    this.#stalled = stalled;
+    this.#alarm = new Alarm(wake);
+    this.realWaits = new RealWaits(wake);
+    scheduler.observers.push(this.realWaits);
+    // Where a turn ends decides when stray microtasks run, so it must not depend on real time.
+    let readings = 0;
+    scheduler.stopwatch = { now: () => ++readings / READINGS_PER_SLICE };
+  }
+
+  /** Keeps the clock still until the returned function is called. */
+  pause(): () => void {
+    this.#pauses++;
+    return () => {
+      this.#pauses--;
+      this.#scheduler.wake();
+    };
+  }
+
+  /** Nothing is ready. One more turn first lets Node's microtasks and ticks run out. */
+  idle(): void {
+    if (this.#resting) {
+      this.#resting = false;
+      return;
+    }
+    this.#settling = true;
+    this.#scheduler.wake();
+  }
+
+  /** An iteration is about to start. */
+  poll(): void {
+    if (!this.#settling) return;
+    this.#settling = false;
+    const scheduler = this.#scheduler;
+    const deadline = scheduler.nextDeadline ?? Infinity;
+    if (scheduler.readyCount > 0 || scheduler.stopping || deadline <= this.now) return;
+    if (this.#pauses > 0 || this.#isHeld()) {
+      this.#resting = true;
+    } else if (deadline < Infinity) {
+      this.now = deadline;
+    } else {
+      this.#stalled();
+      this.#resting = !scheduler.stopping;
+    }
+  }
+
+  stop(): void {
+    this.#alarm.clear();
+    this.#settling = this.#resting = false;
+  }
+
+  #isHeld(): boolean {
+    const { realWaits } = this;
+    const anyNew = realWaits.update();
+    if (realWaits.holders.size === 0) return false;
+    const realNow = performance.now() / 1000;
+    if (anyNew) this.#graceEnd = realNow + this.#graceSeconds;
+    if (realNow < this.#graceEnd) {
+      this.#alarm.set(this.#graceEnd, realNow);
+      return true;
+    }
+    if (this.#graceSeconds > 0) this.#warnOfLongWait();
+    realWaits.giveUp();
+    return false;
+  }
+
+  #warnOfLongWait(): void {
+    const names = [...this.realWaits.holders].slice(0, NAMES_IN_WARNING).join(', ');
+    warn(
+      'ASYNCIO_REAL_WAIT',
+      `${names} waited ${this.#graceSeconds} real seconds on a promise, so the virtual clock goes ` +
+        'on without it. If simulated code settles that promise, use a Future in its place, or ' +
+        'realTimeGrace: 0. If it is slow work, raise realTimeGrace.',
+    );
+  }
+}
