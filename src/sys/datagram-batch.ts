@@ -59,23 +59,17 @@ class MessageHeaders {
 
 /** Receives several datagrams a call. What it holds is overwritten by the next `receive`. */
 export class ReceiveBatch {
-  static readonly CAPACITY = 32;
-  /**
-   * The largest datagram that arrives whole: more than a Unix socket can send unless its buffer
-   * was enlarged. Pages that no datagram has reached take no memory.
-   */
-  static readonly MAX_SIZE = 256 * 1024;
-  /** The odd cache lines keep the slots from all competing for one cache set. */
-  static readonly #STRIDE = ReceiveBatch.MAX_SIZE + 192;
-
-  readonly #headers = new MessageHeaders(ReceiveBatch.CAPACITY);
+  readonly #headers: MessageHeaders;
   readonly #slots: Buffer[] = [];
 
-  constructor() {
-    const memory = Buffer.allocUnsafeSlow(ReceiveBatch.CAPACITY * ReceiveBatch.#STRIDE);
-    for (let i = 0; i < ReceiveBatch.CAPACITY; i++) {
-      const start = i * ReceiveBatch.#STRIDE;
-      this.#slots.push(memory.subarray(start, start + ReceiveBatch.MAX_SIZE));
+  /** A datagram above `maxSize` is cut. Pages that no datagram has reached take no memory. */
+  constructor(capacity: number, maxSize: number) {
+    // The odd cache lines keep the slots from all competing for one cache set.
+    const stride = maxSize + 192;
+    const memory = Buffer.allocUnsafeSlow(capacity * stride);
+    this.#headers = new MessageHeaders(capacity);
+    for (let i = 0; i < capacity; i++) {
+      this.#slots.push(memory.subarray(i * stride, i * stride + maxSize));
       this.#headers.setData(i, this.#slots[i]);
     }
   }
@@ -83,8 +77,9 @@ export class ReceiveBatch {
   /** Returns the number of datagrams, or the negative error number. */
   receive(fd: number): number {
     const headers = this.#headers;
-    for (let i = 0; i < ReceiveBatch.CAPACITY; i++) headers.setNameSize(i, SOCKADDR_CAPACITY);
-    return orErrno(libc().recvmmsg(fd, headers.ints, ReceiveBatch.CAPACITY, MSG_DONTWAIT, null));
+    const capacity = this.#slots.length;
+    for (let i = 0; i < capacity; i++) headers.setNameSize(i, SOCKADDR_CAPACITY);
+    return orErrno(libc().recvmmsg(fd, headers.ints, capacity, MSG_DONTWAIT, null));
   }
 
   /** The memory whose first `lengthAt(index)` bytes are the datagram. Never hand it to a user. */

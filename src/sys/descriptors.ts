@@ -65,6 +65,12 @@ export function closeDescriptor(fd: number): void {
   }
 }
 
+/** Closes a descriptor that may come from `fs.open`, which a worker must be told to forget. */
+export function closeForeignDescriptor(fd: number): void {
+  tracked.add(fd);
+  closeDescriptor(fd);
+}
+
 /** Gives `fd` up without closing it. Returns the number that its next owner must use. */
 export function disown(fd: number): number {
   if (!tracked.has(fd)) {

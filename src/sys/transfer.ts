@@ -12,8 +12,12 @@ const MSG_NOSIGNAL = 0x4000;
 export const SEND_FLAGS = MSG_DONTWAIT | MSG_NOSIGNAL;
 
 /** The most buffers that one `writev` is given. The kernel allows 1024. */
-const MAX_VECTORS = 256;
+export const MAX_VECTORS = 256;
 const vectors = new BigUint64Array(2 * MAX_VECTORS);
+/** A `struct msghdr` in 64-bit words, and the positions of the two that are used. */
+const message = new BigUint64Array(7);
+const MESSAGE_VECTORS = 2;
+const MESSAGE_VECTOR_COUNT = 3;
 const fileOffset = new BigInt64Array(1);
 
 export function read(fd: number, into: Uint8Array, limit?: number): number {
@@ -52,14 +56,26 @@ export function sendto(fd: number, data: Uint8Array, to: Sockaddr, flags = 0): n
 
 /** Writes from the chunks at `start` and after, in one call. `chunks` must be the caller's own. */
 export function writev(fd: number, chunks: readonly Uint8Array[], start = 0): number {
+  return orErrno(libc().writev(fd, vectors, fillVectors(chunks, start)));
+}
+
+/** `writev` for a socket. */
+export function sendv(fd: number, chunks: readonly Uint8Array[], start = 0): number {
   const c = libc();
+  message[MESSAGE_VECTORS] ||= c.addressOf(vectors);
+  message[MESSAGE_VECTOR_COUNT] = BigInt(fillVectors(chunks, start));
+  return orErrno(c.sendmsg(fd, message, SEND_FLAGS));
+}
+
+function fillVectors(chunks: readonly Uint8Array[], start: number): number {
+  const { addressOf } = libc();
   const count = Math.max(0, Math.min(chunks.length - start, MAX_VECTORS));
   for (let i = 0; i < count; i++) {
     const chunk = chunks[start + i];
     vectors[2 * i + 1] = BigInt(transferLength(chunk));
-    vectors[2 * i] = c.addressOf(chunk);
+    vectors[2 * i] = addressOf(chunk);
   }
-  return orErrno(c.writev(fd, vectors, count));
+  return count;
 }
 
 /** Copies up to `count` bytes from `offset` in a file, whose own position does not move. */

@@ -67,7 +67,7 @@ describe('system calls', needsSelector, () => {
     for (const text of messages) outgoing.add(Buffer.from(text), to.bytes.subarray(0, to.size[0]));
     assert.equal(outgoing.send(sender.fileno()), 3);
 
-    const incoming = new ReceiveBatch();
+    const incoming = new ReceiveBatch(32, 256 * 1024);
     assert.equal(incoming.receive(receiver.fileno()), 3);
     messages.forEach((text, i) => {
       assert.equal(incoming.slotAt(i).toString('utf8', 0, incoming.lengthAt(i)), text);

@@ -1,7 +1,7 @@
 import { markAsUntransferable } from 'node:worker_threads';
 
 /** The most that one read takes, and so a descriptor's share of a round. */
-const READ_SIZE = 256 * 1024;
+export const READ_SIZE = 256 * 1024;
 /** Reads land in slabs of this size. */
 const LARGE_SLAB = 1024 * 1024;
 /** A chunk above this size stays where it was read. Copying it would cost more than the read. */

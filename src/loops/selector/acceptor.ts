@@ -1,0 +1,106 @@
+import type { Timer } from '../../core/timers.js';
+import type { Acceptor, AcceptSink, TransportSocket } from '../../io/backend.js';
+import { EPOLLIN } from '../../sys/epoll.js';
+import { EAGAIN, EINTR } from '../../sys/errno.js';
+import { systemError } from '../../sys/errors.js';
+import { Sockaddr } from '../../sys/sockaddr.js';
+import { Socket } from '../../sys/socket.js';
+import { accept } from '../../sys/socket-calls.js';
+import { CLOSED, Endpoint } from './endpoint.js';
+import type { Selector } from './selector.js';
+import { SocketView } from './socket-info.js';
+import { SocketStream } from './socket-stream.js';
+
+/** A listener's share of a round. More would keep its open connections waiting in a rush. */
+const ACCEPTS_PER_STEP = 32;
+const BACK_OFF_SECONDS = 1;
+/** Linux reports the fate of one queued connection as an error of `accept`. The next may be fine. */
+const ERRORS_OF_ONE_CONNECTION = new Set([
+  'ECONNABORTED',
+  'EHOSTDOWN',
+  'EHOSTUNREACH',
+  'ENETDOWN',
+  'ENETUNREACH',
+  'ENONET',
+  'ENOPROTOOPT',
+  'EPROTO',
+]);
+
+const peer = new Sockaddr();
+
+/** A listening socket. */
+export class SocketAcceptor extends Endpoint implements Acceptor {
+  readonly socket: TransportSocket;
+  readonly #listener: Socket;
+  readonly #backlog: number;
+  #sink: AcceptSink | null = null;
+  #readable = false;
+  #retry: Timer | null = null;
+
+  /** If this throws, `listener` is still the caller's. */
+  constructor(selector: Selector, listener: Socket, backlog: number) {
+    super(selector);
+    this.socket = new SocketView(listener);
+    this.#listener = listener;
+    this.#backlog = backlog;
+    this.register(listener.fileno(), EPOLLIN);
+  }
+
+  start(sink: AcceptSink): void {
+    this.#listener.listen(this.#backlog);
+    this.#sink = sink;
+    this.schedule();
+  }
+
+  close(): void {
+    this.#sink = null;
+    if (this.#retry !== null) this.selector.scheduler.clearTimer(this.#retry);
+    this.#retry = null;
+    if (this.unregister()) this.#listener.close();
+  }
+
+  notice(): void {
+    this.#readable = true;
+    this.schedule();
+  }
+
+  protected hasWork(): boolean {
+    return this.#readable && this.#sink !== null && this.#retry === null && this.fd !== CLOSED;
+  }
+
+  protected work(): void {
+    for (let i = 0; i < ACCEPTS_PER_STEP && this.hasWork(); i++) {
+      const result = accept(this.fd, peer);
+      if (result >= 0) {
+        this.#handOver(Socket.accepted(result, this.#listener));
+      } else if (result === EAGAIN) {
+        this.#readable = false;
+      } else if (result !== EINTR) {
+        const error = systemError(result, 'accept');
+        if (!ERRORS_OF_ONE_CONNECTION.has(error.code)) this.#backOff(error);
+      }
+    }
+  }
+
+  #handOver(connection: Socket): void {
+    let channel: SocketStream;
+    try {
+      channel = new SocketStream(this.selector, connection, peer.decode() ?? '');
+    } catch (error) {
+      connection.close();
+      return this.#backOff(error as Error);
+    }
+    this.#sink!.accepted(channel);
+  }
+
+  /** The listener still counts as readable: epoll will not mention the queued connections again. */
+  #backOff(error: Error): void {
+    this.#retry = this.selector.setTimer(BACK_OFF_SECONDS, {
+      run: () => {
+        this.#retry = null;
+        this.schedule();
+      },
+    });
+    this.#sink!.acceptFailed(error);
+  }
+}
