@@ -1,10 +1,14 @@
-import { NotImplementedError } from '../../core/errors.js';
 import type { Backend } from '../../io/backend.js';
 import { AbstractEventLoop } from '../abstract-event-loop.js';
+import { ProactorBackend } from './backend.js';
 
+/**
+ * The loop on Node's own networking modules, for wherever Node runs. What they cannot do, such as
+ * `addReader` and Unix datagrams, throws `NotImplementedError`.
+ */
 export class ProactorEventLoop extends AbstractEventLoop {
   /** @internal */
   protected createBackend(): Backend {
-    throw new NotImplementedError('This loop has no I/O yet.');
+    return new ProactorBackend(this.scheduler);
   }
 }

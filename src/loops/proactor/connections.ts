@@ -1,0 +1,107 @@
+import type { Socket as NetSocket } from 'node:net';
+import type { Coroutine } from '../../core/fiber.js';
+import { Waiter } from '../../core/waiter.js';
+import type { ConnectRequest, StreamChannel } from '../../io/backend.js';
+import type { SocketAddress } from '../../sys/address.js';
+import * as c from '../../sys/constants.js';
+import type { Socket } from '../../sys/socket.js';
+import { restate, unsupported } from './errors.js';
+import { descriptorOf } from './handles.js';
+import type { Host } from './host.js';
+import { nodeNet } from './node-modules.js';
+import { tcpOption } from './socket-options.js';
+import { SocketView } from './socket-view.js';
+import { NodeStreamChannel } from './stream-channel.js';
+
+/** What is known of a connection beforehand. Node cannot tell the names of a Unix socket. */
+interface ConnectionFacts {
+  readonly family: number;
+  readonly sockname?: SocketAddress;
+  readonly peername?: SocketAddress;
+  readonly keepAlive?: boolean;
+}
+
+export function connectionChannel(
+  host: Host,
+  socket: NetSocket,
+  { family, sockname, peername, keepAlive = false }: ConnectionFacts,
+): StreamChannel {
+  const isTcp = family !== c.AF_UNIX;
+  if (isTcp) socket.setNoDelay(true);
+  if (isTcp && keepAlive) socket.setKeepAlive(true);
+  const view = new SocketView({
+    family,
+    type: c.SOCK_STREAM,
+    sockname: isTcp ? inet(socket.localAddress, socket.localPort) : (sockname ?? ''),
+    peername: isTcp
+      ? (inet(socket.remoteAddress, socket.remotePort) ?? peername ?? null)
+      : (peername ?? ''),
+    initialOptions: isTcp
+      ? [
+          [c.IPPROTO_TCP, c.TCP_NODELAY, 1],
+          [c.SOL_SOCKET, c.SO_KEEPALIVE, Number(keepAlive)],
+        ]
+      : [],
+    fileno: () => descriptorOf(socket),
+    option: (level, option) => (isTcp ? tcpOption(socket, level, option) : undefined),
+  });
+  return new NodeStreamChannel(host, socket, {
+    // On Windows a path names a pipe, which closes both ways at once.
+    canHalfClose: isTcp || process.platform !== 'win32',
+    extraInfo: (name) => view.info(name),
+    closing: () => view.markClosed(),
+  });
+}
+
+function inet(host: string | undefined, port: number | undefined): SocketAddress | null {
+  return host === undefined || port === undefined ? null : { host, port };
+}
+
+export function* connect(host: Host, request: ConnectRequest): Coroutine<StreamChannel> {
+  const { family, address, localAddress } = request;
+  if (request.proto !== 0 && request.proto !== c.IPPROTO_TCP) {
+    throw unsupported(`stream sockets of protocol ${request.proto}`);
+  }
+  const socket = new (nodeNet().Socket)({ allowHalfOpen: true }).pause();
+  const attempt = { close: () => void socket.destroy() };
+  const connected = new Waiter();
+  socket.on('error', (error: NodeJS.ErrnoException) => {
+    connected.fail(restate(error, undefined, error.syscall === 'bind' ? localAddress : address));
+  });
+  host.add(attempt);
+  try {
+    socket.connect(
+      typeof address === 'string'
+        ? { path: address }
+        : { ...address, localAddress: localAddress?.host, localPort: localAddress?.port },
+      () => connected.wake(),
+    );
+    yield connected;
+    return connectionChannel(host, socket, { family, peername: address });
+  } catch (error) {
+    attempt.close();
+    throw error;
+  } finally {
+    host.remove(attempt);
+  }
+}
+
+export function adoptStream(host: Host, sock: Socket): StreamChannel {
+  if (sock.type !== c.SOCK_STREAM) throw unsupported(`connections of socket type ${sock.type}`);
+  const facts = {
+    family: sock.family,
+    sockname: sock.getsockname(),
+    peername: peerOf(sock) ?? undefined,
+    keepAlive: sock.getsockopt(c.SOL_SOCKET, c.SO_KEEPALIVE) !== 0,
+  };
+  const socket = new (nodeNet().Socket)({ fd: sock.detach(), allowHalfOpen: true });
+  return connectionChannel(host, socket, facts);
+}
+
+export function peerOf(sock: Socket): SocketAddress | null {
+  try {
+    return sock.getpeername();
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,66 @@
+import { clearInterval, setInterval } from 'node:timers';
+import type { Runnable, Scheduler } from '../../core/scheduler.js';
+
+const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
+
+export interface Closable {
+  close(): void;
+}
+
+/**
+ * What the channels of one loop share. Their Node handles are all unreferenced, and one timer keeps
+ * the process alive in their place: a paused socket would not, and a stopped loop must not.
+ */
+export class Host {
+  readonly #scheduler: Scheduler;
+  readonly #open = new Set<Closable>();
+  #keepAlive: NodeJS.Timeout | null = null;
+  #isActive: boolean;
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    this.#isActive = scheduler.enabled;
+  }
+
+  add(resource: Closable): void {
+    this.#open.add(resource);
+    this.#updateKeepAlive();
+  }
+
+  remove(resource: Closable): void {
+    this.#open.delete(resource);
+    this.#updateKeepAlive();
+  }
+
+  /** Returns a function that has the loop call `run` once, however often it is asked meanwhile. */
+  stepFor(run: () => void): () => void {
+    let isComing = false;
+    const step: Runnable = {
+      run() {
+        isComing = false;
+        run();
+      },
+    };
+    return () => {
+      if (isComing) return;
+      isComing = true;
+      this.#scheduler.enqueue(step);
+    };
+  }
+
+  setActive(isActive: boolean): void {
+    if (isActive === this.#isActive) return;
+    this.#isActive = isActive;
+    this.#updateKeepAlive();
+  }
+
+  close(): void {
+    for (const resource of this.#open) resource.close();
+    if (this.#keepAlive !== null) clearInterval(this.#keepAlive);
+  }
+
+  #updateKeepAlive(): void {
+    if (!this.#isActive || this.#open.size === 0) this.#keepAlive?.unref();
+    else (this.#keepAlive ??= setInterval(() => {}, LONGEST_INTERVAL_MS)).ref();
+  }
+}

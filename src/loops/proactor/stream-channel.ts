@@ -1,0 +1,164 @@
+import type { Socket } from 'node:net';
+import { Deque } from '../../core/deque.js';
+import type { Direction, StreamChannel, StreamSink } from '../../io/backend.js';
+import { deliverChunk } from '../../io/tls/deliver.js';
+import { systemError } from '../../sys/errors.js';
+import { restate } from './errors.js';
+import { descriptorOf, readRemainder } from './handles.js';
+import type { Host } from './host.js';
+import { StreamWriter } from './stream-writer.js';
+
+/** How many reads, of 64 KiB at most, may wait for the loop. It is also a turn's share. */
+const READ_AHEAD = 4;
+
+export interface StreamOptions {
+  /** For a pipe, the one way in which its data goes. */
+  readonly direction?: Direction;
+  readonly canHalfClose?: boolean;
+  /** A terminal can be read again after its end, so no read may test that end. */
+  readonly isTerminal?: boolean;
+  extraInfo(name: string): unknown;
+  /** Called once, just before the socket is destroyed. */
+  closing?(): void;
+}
+
+/**
+ * A channel on a `net.Socket`. It takes the place of the socket's own stream buffers, which read
+ * ahead while paused and drop what they hold at an error: the socket pushes its reads to us.
+ */
+export class NodeStreamChannel implements StreamChannel {
+  readonly shutdown?: () => void;
+  readonly #host: Host;
+  readonly #socket: Socket;
+  readonly #options: StreamOptions;
+  readonly #writer: StreamWriter;
+  readonly #incoming = new Deque<Buffer>();
+  readonly #schedule: () => void;
+  #sink: StreamSink | null = null;
+  #reading = false;
+  #hasSent = false;
+  /** `over` is an end or a `#readError` that the sink has yet to hear of. */
+  #input: 'open' | 'over' | 'reported' = 'open';
+  #readError: Error | null = null;
+  #hasFailed = false;
+  #isClosed = false;
+
+  /** `socket` must not have buffered any input. */
+  constructor(host: Host, socket: Socket, options: StreamOptions) {
+    this.#host = host;
+    this.#socket = socket;
+    this.#options = options;
+    this.#schedule = host.stepFor(() => this.#advance());
+    this.#writer = new StreamWriter(socket, () => {
+      this.#hasSent = true;
+      this.#schedule();
+    });
+    if (options.canHalfClose) this.shutdown = () => this.#writer.shutdown();
+    socket.push = (chunk: Buffer | null) => this.#take(chunk);
+    socket.on('error', (error) => this.#destroyed(error));
+    socket.on('close', () => this.#destroyed(null));
+    socket.unref();
+    host.add(this);
+  }
+
+  get bufferedBytes(): number {
+    return this.#writer.bufferedBytes;
+  }
+
+  get isFlushed(): boolean {
+    return this.#writer.isFlushed;
+  }
+
+  attach(sink: StreamSink): void {
+    if (this.#isClosed) return;
+    this.#sink = sink;
+    if (this.#hasSent || this.#input === 'over') this.#schedule();
+  }
+
+  setReading(reading: boolean): void {
+    this.#reading = reading;
+    if (this.#incoming.size > 0 || this.#input === 'over' || this.#hasSent) this.#schedule();
+    else this.#readMore();
+  }
+
+  write(data: Uint8Array): void {
+    this.writeMany([data]);
+  }
+
+  writeMany(chunks: readonly Uint8Array[]): void {
+    if (!this.#socket.destroyed) return this.#writer.write(chunks);
+    this.#writer.fail(this.#readError ?? systemError('EPIPE', 'write'));
+    this.#schedule();
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#reading = false;
+    this.#sink = null;
+    this.#incoming.clear();
+    this.#options.closing?.();
+    this.#socket.destroy();
+    this.#writer.discard();
+    this.#host.remove(this);
+  }
+
+  extraInfo(name: string): unknown {
+    return this.#options.extraInfo(name);
+  }
+
+  /** Returns whether Node should go on reading. */
+  #take(chunk: Buffer | null): boolean {
+    if (this.#input !== 'open' || this.#isClosed) return false;
+    if (chunk === null) this.#endInput();
+    else this.#incoming.push(chunk);
+    this.#schedule();
+    return this.#reading && this.#incoming.size < READ_AHEAD;
+  }
+
+  /** libuv reports a hang-up after a short read as a clean end, even if it was a reset. */
+  #endInput(): void {
+    this.#input = 'over';
+    if (this.#options.isTerminal) return;
+    const error = readRemainder(descriptorOf(this.#socket), (chunk) => this.#incoming.push(chunk));
+    if (error !== null) this.#readError = restate(error);
+  }
+
+  /** Node destroys a socket when a read fails, and a child's input when the child exits. */
+  #destroyed(error: Error | null): void {
+    if (this.#isClosed) return;
+    if (this.#input === 'open') {
+      this.#input = 'over';
+      this.#readError = error && restate(error);
+    }
+    if (this.#writer.bufferedBytes > 0 || this.#options.direction === 'write') {
+      this.#writer.fail(this.#readError ?? systemError('EPIPE', 'write'));
+    }
+    this.#schedule();
+  }
+
+  #readMore(): void {
+    if (this.#reading && this.#input === 'open' && !this.#socket.destroyed) this.#socket._read(0);
+  }
+
+  #advance(): void {
+    if (this.#sink === null || this.#hasFailed) return;
+    if (this.#writer.error !== null && this.#reading && this.#input === 'open') this.#endInput();
+    while (this.#reading && this.#incoming.size > 0) deliverChunk(this.#incoming, this.#sink);
+    if (this.#isClosed) return;
+    const hasReachedEnd = this.#reading && this.#input === 'over';
+    const error = this.#writer.error ?? (hasReachedEnd ? this.#readError : null);
+    if (error !== null) {
+      this.#hasFailed = true;
+      return this.#sink.failed(restate(error));
+    }
+    if (hasReachedEnd) {
+      this.#input = 'reported';
+      this.#sink.ended();
+    }
+    this.#readMore();
+    if (!this.#hasSent || this.#isClosed) return;
+    this.#hasSent = false;
+    this.#sink.sent();
+  }
+}
