@@ -45,7 +45,10 @@ export interface StreamSink {
 export interface StreamChannel {
   /** Bytes taken by `write` and not yet by the kernel. */
   readonly bufferedBytes: number;
-  /** Whether all bytes, and the end of the stream if asked for, are out: `close` loses nothing. */
+  /**
+   * Whether all bytes, and the end of the stream if asked for, are out: `close` loses nothing.
+   * False for ever once a write has failed.
+   */
   readonly isFlushed: boolean;
   /** Sets or replaces the sink. Reading is off until `setReading(true)`. */
   attach(sink: StreamSink): void;
@@ -149,7 +152,7 @@ export type Direction = 'read' | 'write';
 export interface DescriptorWatch {
   /** Runs `callback` in each iteration while `fd` is ready, in place of an earlier callback. */
   add(fd: number, direction: Direction, callback: Runnable): void;
-  /** Returns whether there was a callback. */
+  /** Returns whether there was a callback. It does not run again, even if it is queued. */
   remove(fd: number, direction: Direction): boolean;
   /** Throws `RuntimeError` if a channel or an acceptor owns `fd`. */
   checkUnowned(fd: number): void;

@@ -1,4 +1,5 @@
 import type { SocketAddress } from '../sys/address.js';
+import type { Direction, TransportSocket } from './backend.js';
 
 /** Bytes, or text that is sent as UTF-8. */
 export type Data = Uint8Array | string;
@@ -10,15 +11,51 @@ export interface WriteBufferLimits {
   low: number;
 }
 
+/** The facts that `getExtraInfo` knows by name. */
+export interface ExtraInfo {
+  socket: TransportSocket;
+  sockname: SocketAddress;
+  peername: SocketAddress;
+}
+
 /** What every kind of transport can do. */
 export abstract class BaseTransport {
+  /** @internal A `Transport` is a `ReadTransport` too, and a pipe is only one of the two halves. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    if (!inherits(value, Transport)) return inherits(value, this);
+    const { direction = null } = value as { direction?: Direction | null };
+    const kind: unknown = this.prototype;
+    if (kind === ReadTransport.prototype) return direction !== 'write';
+    if (kind === WriteTransport.prototype) return direction !== 'read';
+    return kind === Transport.prototype ? direction === null : inherits(value, this);
+  }
+
   /** Sends what is buffered, then closes and calls `connectionLost(null)`. */
   abstract close(): void;
   abstract isClosing(): boolean;
-  /** A fact about the transport, such as `peername`, or else `fallback` (by default `null`). */
-  abstract getExtraInfo(name: string, fallback?: unknown): unknown;
+  /** Sends all later callbacks to `protocol`, which gets no `connectionMade`. */
   abstract setProtocol(protocol: object): void;
+  /** The current protocol, or `null` after `connectionLost`. */
   abstract getProtocol(): object | null;
+
+  /** A fact about the transport, such as `peername`, or else `fallback` (by default `null`). */
+  getExtraInfo<Name extends keyof ExtraInfo, Fallback = null>(
+    name: Name,
+    fallback?: Fallback,
+  ): ExtraInfo[Name] | Fallback;
+  getExtraInfo(name: string, fallback?: unknown): unknown;
+  getExtraInfo(name: string, fallback: unknown = null): unknown {
+    return this.extraInfo(name) ?? fallback;
+  }
+
+  /** @internal The fact called `name`, or `undefined`. */
+  protected extraInfo(_name: string): unknown {
+    return undefined;
+  }
+}
+
+function inherits(value: unknown, kind: { prototype: object }): boolean {
+  return Object.prototype.isPrototypeOf.call(kind.prototype, value as object);
 }
 
 /** A transport that receives a stream. */

@@ -1,0 +1,92 @@
+import { isCancellation } from '../core/cancellation.js';
+import { callbackEnvironment } from '../core/context.js';
+import { describeValue } from '../core/errors.js';
+import type { CoreEventLoop } from '../core/event-loop.js';
+import type { Environment } from '../core/frame.js';
+import { isPromiseLike } from '../core/work.js';
+import type { BaseTransport } from './transports.js';
+
+/** Hears that a callback threw or rejected, after that has been reported. */
+export type FailureListener = (error: Error) => void;
+
+export function checkProtocol(protocol: unknown, source: string): asserts protocol is object {
+  if (typeof protocol === 'object' && protocol !== null && !isPromiseLike(protocol)) return;
+  throw new TypeError(
+    `${source} must be an object with callbacks, such as new MyProtocol(), ` +
+      `but is ${describeValue(protocol)}.`,
+  );
+}
+
+/** Calls `factory` for a channel that has just opened, and closes the channel if that fails. */
+export function makeProtocol<P extends object>(factory: () => P, channel: { close(): void }): P {
+  try {
+    const protocol = factory();
+    checkProtocol(protocol, 'The result of a protocol factory');
+    return protocol;
+  } catch (error) {
+    channel.close();
+    throw error;
+  }
+}
+
+/** Calls a transport's protocol: with its creator's variables, in no task, and never throwing. */
+export class ProtocolLink<Callbacks extends object> {
+  /** `null` after the last callback. */
+  protocol: Callbacks | null;
+  readonly environment: Environment;
+  readonly #loop: CoreEventLoop;
+  readonly #transport: BaseTransport;
+
+  constructor(
+    loop: CoreEventLoop,
+    transport: BaseTransport,
+    protocol: Callbacks,
+    environment: Environment = callbackEnvironment(loop),
+  ) {
+    this.#loop = loop;
+    this.#transport = transport;
+    this.protocol = protocol;
+    this.environment = environment;
+  }
+
+  /** Calls the callback `name` if the protocol has it, and returns its result. */
+  call(
+    name: keyof Callbacks & string,
+    args: readonly unknown[] = [],
+    onFailure?: FailureListener,
+  ): unknown {
+    const { protocol } = this;
+    const callback = protocol?.[name] as ((...args: unknown[]) => unknown) | undefined;
+    if (callback === undefined || callback === null) return undefined;
+    try {
+      const result = this.environment.runInAsyncScope(callback, protocol, ...args);
+      this.watch(name, result, onFailure, protocol);
+      return result;
+    } catch (error) {
+      this.fail(name, error, onFailure);
+      return undefined;
+    }
+  }
+
+  /** Treats a rejection of what an async callback returned like a throw. */
+  watch(
+    name: string,
+    result: unknown,
+    onFailure?: FailureListener,
+    protocol = this.protocol,
+  ): void {
+    if (!(result instanceof Promise)) return;
+    result.catch((error) => isCancellation(error) || this.fail(name, error, onFailure, protocol));
+  }
+
+  fail(
+    name: string,
+    exception: unknown,
+    onFailure?: FailureListener,
+    protocol = this.protocol,
+  ): void {
+    const message = `protocol.${name}() failed`;
+    this.#loop.callExceptionHandler({ message, exception, transport: this.#transport, protocol });
+    onFailure?.(exception instanceof Error ? exception : new Error(message, { cause: exception }));
+  }
+}

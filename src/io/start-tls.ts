@@ -1,0 +1,54 @@
+import { isCancellation } from '../core/cancellation.js';
+import { describeValue } from '../core/errors.js';
+import type { Coroutine } from '../core/fiber.js';
+import type { StreamChannel } from './backend.js';
+import { checkOptions } from './checks.js';
+import type { IoEventLoop } from './io-event-loop.js';
+import type { StartTlsOptions } from './options.js';
+import { checkProtocol } from './protocol-link.js';
+import type { StreamCallbacks } from './protocols.js';
+import { StreamTransport } from './stream-transport.js';
+import { prepareTls, secureChannel, type SslOption, type TlsSettings } from './tls/index.js';
+import type { Transport } from './transports.js';
+
+/** A stream's protocol gives back the input that nobody has read, which belongs to the handshake. */
+type Upgradable = StreamCallbacks & { takeUnread?(): Buffer };
+
+export function startTls(
+  loop: IoEventLoop,
+  transport: Transport,
+  protocol: StreamCallbacks,
+  ssl: SslOption,
+  options: StartTlsOptions,
+): Coroutine<Transport> {
+  if (!(transport instanceof StreamTransport) || transport.direction !== null) {
+    throw new TypeError(`startTls() needs a connection, but got ${describeValue(transport)}.`);
+  }
+  if (transport.loop !== loop) throw new RangeError('This transport belongs to another loop.');
+  checkProtocol(protocol, 'A protocol');
+  checkOptions(options, 'startTls', '{ serverHostname }');
+  const side = options.serverSide ? 'server' : 'client';
+  const settings = ssl ? prepareTls({ ...options, ssl }, side, null) : null;
+  if (settings === null) {
+    throw new TypeError('startTls() needs ssl: true, a SecureContext or node:tls options.');
+  }
+  return upgrade(transport, protocol, settings);
+}
+
+function* upgrade(
+  transport: StreamTransport,
+  protocol: Upgradable,
+  settings: TlsSettings,
+): Coroutine<Transport> {
+  transport.checkBorrowable('startTls');
+  const leftover = protocol.takeUnread?.();
+  const handshake = secureChannel(transport.loop, transport.channel, settings, leftover);
+  let secure: StreamChannel;
+  try {
+    secure = yield* transport.lend('startTls', handshake);
+  } catch (error) {
+    transport.end(isCancellation(error) ? null : (error as Error));
+    throw error;
+  }
+  return transport.handOver(secure, protocol);
+}

@@ -1,0 +1,42 @@
+import { checkInteger } from '../core/errors.js';
+import { checkOptions } from './checks.js';
+import type { WriteBufferLimits } from './transports.js';
+
+const DEFAULT_HIGH = 64 * 1024;
+const HIGH_TO_LOW = 4;
+
+/** Decides when a protocol is told to pause and to resume writing. */
+export class WaterMarks {
+  #high = DEFAULT_HIGH;
+  #low = DEFAULT_HIGH / HIGH_TO_LOW;
+  #isPaused = false;
+
+  get(): WriteBufferLimits {
+    return { low: this.#low, high: this.#high };
+  }
+
+  set(limits: Partial<WriteBufferLimits>): void {
+    checkOptions(limits, 'setWriteBufferLimits', '{ high, low }');
+    if (limits.low !== undefined) checkInteger(limits.low, 'low', 0);
+    const { high = limits.low === undefined ? DEFAULT_HIGH : limits.low * HIGH_TO_LOW } = limits;
+    checkInteger(high, 'high', 0);
+    const { low = Math.floor(high / HIGH_TO_LOW) } = limits;
+    if (low > high) throw new RangeError(`low (${low}) must not be above high (${high}).`);
+    this.#high = high;
+    this.#low = low;
+  }
+
+  /** True once for each time that the buffer passes the high mark. */
+  pausesAt(size: number): boolean {
+    if (size <= this.#high || this.#isPaused) return false;
+    this.#isPaused = true;
+    return true;
+  }
+
+  /** True once for each pause, when the buffer has fallen to the low mark. */
+  resumesAt(size: number): boolean {
+    if (!this.#isPaused || size > this.#low) return false;
+    this.#isPaused = false;
+    return true;
+  }
+}
