@@ -24,12 +24,16 @@ const PROTOTYPES = {
   inetNtop: 'const char *inet_ntop(int, void *, void *, int)',
   inetPton: 'int inet_pton(int, const char *, void *)',
   listen: 'int listen(int, int)',
+  mmap: 'intptr_t mmap(intptr_t, size_t, int, int, int, long)',
+  munmap: 'int munmap(intptr_t, size_t)',
   pipe2: 'int pipe2(void *, int)',
   poll: 'int poll(void *, unsigned long, int)',
   read: 'int read(int, void *, size_t)',
   recv: 'int recv(int, void *, size_t, int)',
   recvfrom: 'int recvfrom(int, void *, size_t, int, void *, void *)',
   recvmmsg: 'int recvmmsg(int, void *, unsigned int, int, void *)',
+  ringEnter: 'int syscall(long, long, long, long, long, long, long)',
+  ringSetup: 'int syscall(long, long, void *)',
   send: 'int send(int, void *, size_t, int)',
   sendfile: 'int sendfile(int, int, void *, size_t)',
   sendmmsg: 'int sendmmsg(int, void *, unsigned int, int)',
@@ -43,7 +47,7 @@ const PROTOTYPES = {
   writev: 'int writev(int, void *, int)',
 } as const;
 
-type Argument = number | string | NodeJS.TypedArray | null;
+type Argument = number | bigint | string | NodeJS.TypedArray | null;
 type Returns<Name> = Name extends 'ifIndexToName' | 'inetNtop' ? string | null : number;
 
 export type Libc = {
@@ -56,6 +60,8 @@ export type Libc = {
   readonly errno: Int32Array;
   /** Where the first byte of a view is. It stays there until the view is collected or detached. */
   readonly addressOf: (view: NodeJS.TypedArray) => bigint;
+  /** Memory that is not the engine's. It must not be touched once it is unmapped. */
+  readonly viewOf: (address: bigint, size: number) => ArrayBuffer;
 };
 
 const RTLD_NOW = 0x2;
@@ -91,5 +97,6 @@ function load(): Libc {
     ...Object.entries(PROTOTYPES).map(([name, prototype]) => [name, library.func(prototype)]),
     ['errno', new Int32Array(koffi.view(errnoAddress, 4))],
     ['addressOf', koffi.address],
+    ['viewOf', koffi.view],
   ]) as Libc;
 }

@@ -1,5 +1,6 @@
 import type { Timer } from '../../core/timers.js';
-import type { Acceptor, AcceptSink, TransportSocket } from '../../io/backend.js';
+import type { Acceptor, AcceptSink, StreamChannel, TransportSocket } from '../../io/backend.js';
+import type { SocketAddress } from '../../sys/address.js';
 import { EPOLLIN } from '../../sys/epoll.js';
 import { EAGAIN, EINTR } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
@@ -9,7 +10,6 @@ import { accept } from '../../sys/socket-calls.js';
 import { CLOSED, Endpoint } from './endpoint.js';
 import type { Selector } from './selector.js';
 import { SocketView } from './socket-info.js';
-import { SocketStream } from './socket-stream.js';
 
 /** A listener's share of a round. More would keep its open connections waiting in a rush. */
 const ACCEPTS_PER_STEP = 32;
@@ -26,6 +26,8 @@ const ERRORS_OF_ONE_CONNECTION = new Set([
   'EPROTO',
 ]);
 
+type OpenStream = (connection: Socket, peername: SocketAddress) => StreamChannel;
+
 const peer = new Sockaddr();
 
 /** A listening socket. */
@@ -33,16 +35,18 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
   readonly socket: TransportSocket;
   readonly #listener: Socket;
   readonly #backlog: number;
+  readonly #openStream: OpenStream;
   #sink: AcceptSink | null = null;
   #readable = false;
   #retry: Timer | null = null;
 
   /** If this throws, `listener` is still the caller's. */
-  constructor(selector: Selector, listener: Socket, backlog: number) {
+  constructor(selector: Selector, listener: Socket, backlog: number, openStream: OpenStream) {
     super(selector);
     this.socket = new SocketView(listener);
     this.#listener = listener;
     this.#backlog = backlog;
+    this.#openStream = openStream;
     this.register(listener.fileno(), EPOLLIN);
   }
 
@@ -83,9 +87,9 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
   }
 
   #handOver(connection: Socket): void {
-    let channel: SocketStream;
+    let channel: StreamChannel;
     try {
-      channel = new SocketStream(this.selector, connection, peer.decode() ?? '');
+      channel = this.#openStream(connection, peer.decode() ?? '');
     } catch (error) {
       connection.close();
       return this.#backOff(error as Error);

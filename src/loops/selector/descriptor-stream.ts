@@ -4,7 +4,7 @@ import { realLength } from '../../sys/bytes.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLPRI, EPOLLRDHUP } from '../../sys/epoll.js';
 import { EAGAIN, EBADF, EINTR } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
-import { READ_SIZE, readSpace, takeChunk } from './chunks.js';
+import { copyChunk, READ_SIZE, readSpace, takeChunk } from './chunks.js';
 import { CLOSED, Endpoint } from './endpoint.js';
 import { SendQueue } from './send-queue.js';
 
@@ -18,16 +18,17 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   protected writable = true;
   /** Why the stream is broken. The sink hears of it after the data that came before. */
   protected error: Error | null = null;
+  protected lastReadSize = 0;
   /** `null` before `attach`, and once closed or failed. */
   #sink: StreamSink | null = null;
   #reading = false;
   #readable = false;
   #sawUnusualEvent = false;
   #ended = false;
+  /** Bytes that were read in a batch, ahead of this stream's step. */
+  #readAhead: Buffer | null = null;
   #backlog: SendQueue | null = null;
-
-  /** Whether a read that leaves room in its buffer has, as a rule, emptied the descriptor. */
-  protected abstract readonly shortReadEmpties: boolean;
+  #hasLostBytes = false;
 
   // These return a count or the negative error number.
   protected abstract receive(into: Uint8Array, limit: number): number;
@@ -41,7 +42,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   get isFlushed(): boolean {
-    return this.#backlog === null && this.error === null;
+    return this.#backlog === null && !this.#hasLostBytes;
   }
 
   attach(sink: StreamSink): void {
@@ -57,16 +58,13 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   write(data: Uint8Array): void {
-    if (!this.isUsable) return;
-    const sent = this.#backlog === null ? this.#countSent(this.transmit(data)) : 0;
-    if (sent < realLength(data)) this.#keep(data, sent);
+    this.noteWrite(this.#canTransmit() ? this.transmit(data) : 0, data);
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
     // A plain copy, so that no getter can run between taking an address and using it.
     const own = [...chunks];
-    if (!this.isUsable) return;
-    let sent = this.#backlog === null ? this.#countSent(this.transmitMany(own, 0)) : 0;
+    let sent = this.#canTransmit() ? this.#countSent(this.transmitMany(own, 0)) : 0;
     for (const chunk of own) {
       const length = realLength(chunk);
       if (sent < length) this.#keep(chunk, sent);
@@ -75,7 +73,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   close(): void {
-    this.#sink = this.#backlog = null;
+    this.#sink = this.#backlog = this.#readAhead = null;
   }
 
   notice(events: number): void {
@@ -90,8 +88,45 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
     this.fail(systemError(EBADF, 'read'));
   }
 
+  /**
+   * Whether a read that leaves room in its buffer has, as a rule, emptied the descriptor. Not so for
+   * a terminal, a pipe in packet mode, or a Unix socket over which a descriptor was passed.
+   */
+  protected get shortReadEmpties(): boolean {
+    return false;
+  }
+
   protected get isUsable(): boolean {
     return this.fd !== CLOSED && this.error === null;
+  }
+
+  /** Whether the next step would read a chunk from the kernel, and expects it to hold data. */
+  protected get expectsChunk(): boolean {
+    if (this.#sawUnusualEvent || this.#readAhead !== null) return false;
+    return this.#canRead() && !this.#sink!.lendsBuffers;
+  }
+
+  /** Takes the outcome of a read into `space` that was made for the coming step. */
+  protected noteReadAhead(result: number, space: Buffer): void {
+    if (result > 0) {
+      this.#noteData(result, space.length);
+      this.#readAhead = copyChunk(space, result);
+    } else if (result === EAGAIN) {
+      this.#readable = false;
+    } else if (result < 0 && result !== EINTR) {
+      this.fail(systemError(result, 'read'));
+    }
+  }
+
+  /** Takes the outcome of writing `data`, and keeps what is left of it. */
+  protected noteWrite(result: number, data: Uint8Array): void {
+    const sent = this.#countSent(result);
+    if (sent < realLength(data)) this.#keep(data, sent);
+  }
+
+  protected reportSent(): void {
+    // A buffer that fell because it was dropped must not look like room for more.
+    if (this.error === null) this.#sink?.sent();
   }
 
   /** The last byte of the backlog has gone out. */
@@ -100,6 +135,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   /** Breaks the stream. The sink is told in a later step. */
   protected fail(error: Error): void {
     this.error ??= error;
+    this.#hasLostBytes ||= this.#backlog !== null;
     this.#backlog = null;
     // What has arrived may not have been reported yet.
     this.#readable = this.fd !== CLOSED;
@@ -123,7 +159,12 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #canRead(): boolean {
-    return this.#readable && this.#reading && !this.#ended && this.#sink !== null;
+    const hasInput = this.#readable || this.#readAhead !== null;
+    return hasInput && this.#reading && !this.#ended && this.#sink !== null;
+  }
+
+  #canTransmit(): boolean {
+    return this.#backlog === null && this.isUsable;
   }
 
   #canFlush(): boolean {
@@ -132,6 +173,9 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
 
   #read(sink: StreamSink): void {
     if (sink.lendsBuffers) return this.#readIntoLentBuffer(sink);
+    const chunk = this.#readAhead;
+    this.#readAhead = null;
+    if (chunk !== null) return sink.received(chunk);
     const result = this.receive(readSpace(), READ_SIZE);
     if (this.#gotData(result, READ_SIZE)) sink.received(takeChunk(result));
   }
@@ -142,14 +186,27 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
     const room = Math.min(realLength(buffer), READ_SIZE);
     // Reading nothing would look like the end of the stream.
     if (room === 0) return this.#reportFailure(new RuntimeError('getBuffer() gave no room.'));
+    if (this.#readAhead !== null) return sink.filled(this.#moveReadAhead(buffer, room));
     const result = this.receive(buffer, room);
     if (this.#gotData(result, room)) sink.filled(result);
+  }
+
+  #moveReadAhead(into: Uint8Array, room: number): number {
+    const chunk = this.#readAhead!;
+    const count = chunk.copy(into, 0, 0, room);
+    this.#readAhead = count < chunk.length ? chunk.subarray(count) : null;
+    return count;
+  }
+
+  #noteData(count: number, room: number): void {
+    this.lastReadSize = count;
+    if (count < room && this.shortReadEmpties && !this.#sawUnusualEvent) this.#readable = false;
   }
 
   /** Learns what it can from the result of a read, and deals with all but data. */
   #gotData(result: number, room: number): boolean {
     if (result > 0) {
-      if (result < room && this.shortReadEmpties && !this.#sawUnusualEvent) this.#readable = false;
+      this.#noteData(result, room);
       return true;
     }
     if (result === EAGAIN) {
@@ -180,7 +237,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
       this.#backlog = null;
       this.backlogSent();
     }
-    this.#sink?.sent();
+    this.reportSent();
   }
 
   /** Deals with a write that failed, and returns how many bytes went. */
@@ -192,8 +249,8 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #keep(data: Uint8Array, offset: number): void {
-    if (this.error !== null) return;
-    (this.#backlog ??= new SendQueue()).append(data, offset);
+    if (this.isUsable) (this.#backlog ??= new SendQueue()).append(data, offset);
+    else this.#hasLostBytes = true;
     this.schedule();
   }
 }

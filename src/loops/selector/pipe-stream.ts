@@ -23,8 +23,6 @@ const pipesByFile = new Map<string, Set<PipeStream>>();
 
 /** One direction of a pipe, a FIFO, a socket or a terminal. */
 export class PipeStream extends DescriptorStream {
-  /** A terminal gives a line at a time, and a pipe in packet mode one write. */
-  protected readonly shortReadEmpties = false;
   readonly #number: number;
   readonly #direction: Direction;
   readonly #file: string;

@@ -21,12 +21,14 @@ import { connect, getIntOption } from '../../sys/socket-calls.js';
 import { sleep } from '../../tasks/sleep.js';
 import { SocketAcceptor } from './acceptor.js';
 import { BackOff } from './back-off.js';
+import { Batcher } from './batcher.js';
 import { DatagramSocket } from './datagram-socket.js';
 import { SelectorWatch } from './descriptor-watch.js';
 import { PipeStream } from './pipe-stream.js';
 import { Selector } from './selector.js';
 import { nameOf } from './socket-info.js';
 import { SocketStream } from './socket-stream.js';
+import { isTcp, TcpStream } from './tcp-stream.js';
 
 const { AF_INET6, AF_UNIX, SOCK_DGRAM, SOCK_STREAM, SOL_SOCKET } = constants;
 
@@ -37,11 +39,14 @@ export class SelectorBackend implements Backend {
   readonly usesFileSystem = true;
   readonly descriptors: DescriptorWatch;
   readonly #selector: Selector;
+  readonly #batcher: Batcher;
   /** Kept for `close`, since a task that a closing loop abandons runs no clean-up. */
   readonly #connecting = new Set<Socket>();
 
-  constructor(loop: CoreEventLoop) {
+  /** Rounds with `smallestBatch` reads or more go through io_uring. */
+  constructor(loop: CoreEventLoop, smallestBatch: number) {
     this.#selector = new Selector(loop);
+    this.#batcher = new Batcher(loop.scheduler, smallestBatch);
     this.descriptors = new SelectorWatch(this.#selector);
   }
 
@@ -52,7 +57,7 @@ export class SelectorBackend implements Backend {
       if (localAddress !== null) socket.bind(localAddress);
       yield* this.#establish(socket, address);
       // A connection that was reset at once has no peer any more.
-      return new SocketStream(this.#selector, socket, nameOf(socket, 'getpeername') ?? address);
+      return this.#openStream(socket, nameOf(socket, 'getpeername') ?? address);
     } catch (error) {
       socket.close();
       throw error;
@@ -70,7 +75,7 @@ export class SelectorBackend implements Backend {
         socket.setsockopt(constants.IPPROTO_IPV6, constants.IPV6_V6ONLY, true);
       }
       socket.bind(request.address);
-      return new SocketAcceptor(this.#selector, socket, request.backlog);
+      return new SocketAcceptor(this.#selector, socket, request.backlog, this.#openStream);
     });
   }
 
@@ -85,11 +90,11 @@ export class SelectorBackend implements Backend {
   }
 
   adoptStream(sock: Socket): StreamChannel {
-    return new SocketStream(this.#selector, sock);
+    return this.#openStream(sock);
   }
 
   *adoptListener(sock: Socket, backlog: number): Coroutine<Acceptor> {
-    return new SocketAcceptor(this.#selector, sock, backlog);
+    return new SocketAcceptor(this.#selector, sock, backlog, this.#openStream);
   }
 
   *adoptDatagram(sock: Socket): Coroutine<DatagramChannel> {
@@ -102,20 +107,29 @@ export class SelectorBackend implements Backend {
 
   poll(): void {
     this.#selector.poll();
+    this.#batcher.readAhead();
   }
 
   idle(): void {
+    this.#batcher.rest();
     this.#selector.watch();
   }
 
   suspend(): void {
+    this.#batcher.rest();
     this.#selector.unwatch();
   }
 
   close(): void {
     for (const socket of this.#connecting) socket.close();
     this.#selector.close();
+    this.#batcher.close();
   }
+
+  readonly #openStream = (socket: Socket, peername?: SocketAddress): SocketStream =>
+    isTcp(socket)
+      ? new TcpStream(this.#selector, this.#batcher, socket, peername)
+      : new SocketStream(this.#selector, socket, peername);
 
   *#establish(socket: Socket, address: SocketAddress): Coroutine<void> {
     const attempt = (): number => connect(socket.fileno(), peer.encode(socket.family, address));

@@ -1,13 +1,40 @@
-import { NotImplementedError } from '../../core/errors.js';
+import { describeValue, NotImplementedError } from '../../core/errors.js';
 import type { Backend } from '../../io/backend.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
 import { AbstractEventLoop } from '../abstract-event-loop.js';
 import { SelectorBackend } from './selector-backend.js';
 
+export interface SelectorEventLoopOptions {
+  /**
+   * Whether a busy loop may batch its TCP reads and writes through io_uring, where the system
+   * allows it. The default is true, unless the environment has `ASYNCIO_IO_URING=0`.
+   */
+  ioUring?: boolean;
+  /** @internal Tests lower this, so that even one connection goes through io_uring. */
+  smallestBatch?: number;
+}
+
+/** Below this many reads in a round, plain calls are as cheap and answer sooner. */
+const SMALLEST_BATCH = 4;
+
+function ioUringFromEnvironment(): boolean {
+  const value = process.env.ASYNCIO_IO_URING || '1';
+  if (value === '0' || value === '1') return value === '1';
+  throw new RangeError(
+    `ASYNCIO_IO_URING is ${JSON.stringify(value)}. Set it to 0 or 1, or unset it.`,
+  );
+}
+
 /** The loop on edge-triggered epoll and raw sockets. It is the default on Linux. */
 export class SelectorEventLoop extends AbstractEventLoop {
+  readonly #smallestBatch: number;
+
   /** Throws `NotImplementedError` where epoll or `koffi` is missing. */
-  constructor() {
+  constructor(options: SelectorEventLoopOptions = {}) {
+    const { ioUring = ioUringFromEnvironment(), smallestBatch = SMALLEST_BATCH } = options;
+    if (typeof ioUring !== 'boolean') {
+      throw new TypeError(`ioUring must be true or false, but is ${describeValue(ioUring)}.`);
+    }
     const reason = selectorUnavailableReason();
     if (reason !== null) {
       throw new NotImplementedError(
@@ -15,10 +42,11 @@ export class SelectorEventLoop extends AbstractEventLoop {
       );
     }
     super();
+    this.#smallestBatch = ioUring ? smallestBatch : Infinity;
   }
 
   /** @internal */
   protected createBackend(): Backend {
-    return new SelectorBackend(this);
+    return new SelectorBackend(this, this.#smallestBatch);
   }
 }

@@ -24,10 +24,8 @@ const SENDFILE_SHARE = 1024 * 1024;
 /** The errors of `sendfile` that are about the connection, and not the file. */
 const CONNECTION_ERRORS = [EPIPE, ECONNRESET, ENOTCONN, ETIMEDOUT];
 
-/** A TCP or Unix connection. */
+/** A connected stream socket. */
 export class SocketStream extends DescriptorStream {
-  /** Not for a Unix socket, whose reads also stop where a descriptor was passed. */
-  protected readonly shortReadEmpties: boolean;
   readonly #info: SocketInfo;
   #wantsShutdown = false;
   /** The `sendfile` that waits for its turn. */
@@ -36,8 +34,6 @@ export class SocketStream extends DescriptorStream {
   /** If this throws, `socket` is still the caller's. */
   constructor(selector: Selector, socket: Socket, peername?: SocketAddress) {
     super(selector);
-    const isTcp = socket.family !== AF_UNIX && (socket.proto === 0 || socket.proto === IPPROTO_TCP);
-    this.shortReadEmpties = isTcp;
     this.#info = new SocketInfo(socket, peername);
     this.register(socket.fileno(), READ_EVENTS);
     if (socket.family !== AF_UNIX) setIntOption(this.fd, IPPROTO_TCP, TCP_NODELAY, 1);
