@@ -23,6 +23,9 @@ const OFFSET_OF = { sqTail: 11, sqArray: 16, cqHead: 20, cqTail: 21, cqes: 25 };
 const SQE = { words: 16, opcode: 0, fd: 1, address: 4, length: 6, flags: 7, userData: 8 };
 const CQE = { words: 4, userData: 0, result: 2 };
 
+/** Odd cache lines between the slots keep them from all competing for one cache set. */
+const SLOT_GAP = 192;
+
 interface Mapping {
   readonly address: number | bigint;
   readonly size: number;
@@ -38,8 +41,6 @@ interface Mapping {
 export class Ring {
   static readonly SLOTS = 64;
   static readonly SLOT_SIZE = 16 * 1024;
-  /** The odd cache lines keep the slots from all competing for one cache set. */
-  static readonly #STRIDE = Ring.SLOT_SIZE + 192;
 
   /** Request `i` always uses `slots[i]`. Never hand one to a user. */
   readonly slots: Buffer[] = [];
@@ -149,10 +150,11 @@ export class Ring {
     this.#queues = queues;
     this.#requests = requests;
 
-    const memory = Buffer.allocUnsafeSlow(Ring.SLOTS * Ring.#STRIDE);
+    const stride = Ring.SLOT_SIZE + SLOT_GAP;
+    const memory = Buffer.allocUnsafeSlow(Ring.SLOTS * stride);
     const longs = new BigUint64Array(requests.buffer);
     for (let i = 0; i < Ring.SLOTS; i++) {
-      this.slots.push(memory.subarray(i * Ring.#STRIDE, i * Ring.#STRIDE + Ring.SLOT_SIZE));
+      this.slots.push(memory.subarray(i * stride, i * stride + Ring.SLOT_SIZE));
       longs[(i * SQE.words + SQE.address) / 2] = libc().addressOf(this.slots[i]);
       requests[i * SQE.words + SQE.userData] = i;
     }
