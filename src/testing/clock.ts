@@ -11,6 +11,8 @@ const NAMES_IN_WARNING = 5;
 /** Virtual time, which moves only when nothing else can. */
 export class VirtualClock {
   now = 0;
+  /** The time that the clock does not pass. */
+  limit = Infinity;
   readonly realWaits: RealWaits;
   readonly #scheduler: Scheduler;
   readonly #graceSeconds: number;
@@ -24,7 +26,7 @@ export class VirtualClock {
   /** Whether the present turn has found that it can only wait. */
   #resting = false;
 
-  /** `stalled` is called when nothing is ready, no timer is left and nothing real is awaited. */
+  /** `stalled` is called when nothing is ready, nothing real is awaited and no timer is in reach. */
   constructor(scheduler: Scheduler, graceSeconds: number, stalled: () => void) {
     const wake = (): void => scheduler.wake();
     this.#scheduler = scheduler;
@@ -66,7 +68,7 @@ export class VirtualClock {
     if (scheduler.readyCount > 0 || scheduler.stopping || deadline <= this.now) return;
     if (this.#pauses > 0 || this.#isHeld()) {
       this.#resting = true;
-    } else if (deadline < Infinity) {
+    } else if (deadline < Infinity && deadline <= this.limit) {
       this.now = deadline;
     } else {
       this.#stalled();

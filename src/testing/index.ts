@@ -2,4 +2,13 @@
 import '../runner/policy.js';
 
 export { DeadlockError } from './deadlock.js';
-export { SimulatedEventLoop, type SimulationOptions } from './simulated-event-loop.js';
+export { explore, ExploreError, type ExploreOptions } from './explore.js';
+export type { Faults } from './network/faults.js';
+export type { Host } from './network/host.js';
+export type { Hosts, Network } from './network/network.js';
+export {
+  getNetwork,
+  random,
+  SimulatedEventLoop,
+  type SimulationOptions,
+} from './simulated-event-loop.js';

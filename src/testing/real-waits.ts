@@ -2,7 +2,7 @@ import { Fiber } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import type { Runnable, StepObserver } from '../core/scheduler.js';
 import { Scope } from '../core/scope.js';
-import { currentTask, type Task, waitsOf } from '../core/task.js';
+import { currentTask, Task, waitsOf } from '../core/task.js';
 
 /** How much of a task's tree of scopes is searched, so that a wide task costs O(1) too. */
 const SEARCH_LIMIT = 64;
@@ -70,10 +70,9 @@ export class RealWaits implements StepObserver {
   /** Stops counting the present waits as real. */
   giveUp(): void {
     for (const holder of this.#holders) {
-      const task = holder as Partial<Task>;
-      if (task.rootScope === undefined) continue;
-      for (const scope of emptyScopes(task.rootScope)) this.#ignored.add(scope);
-      this.#wrapped.delete(holder as Task);
+      if (!(holder instanceof Task)) continue;
+      for (const scope of emptyScopes(holder.rootScope)) this.#ignored.add(scope);
+      this.#wrapped.delete(holder);
     }
     this.#holders.clear();
     this.#anyIgnored = true;

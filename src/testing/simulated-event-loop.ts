@@ -1,36 +1,83 @@
+import { loopOf } from '../core/current-loop.js';
 import { type Delay, toSeconds } from '../core/delay.js';
-import { NotImplementedError } from '../core/errors.js';
+import { checkInteger, RuntimeError } from '../core/errors.js';
+import type { ExceptionContext } from '../core/exception-context.js';
+import { frames } from '../core/frame.js';
 import type { Future } from '../core/future.js';
 import type { Work } from '../core/work.js';
 import type { Backend } from '../io/backend.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { VirtualClock } from './clock.js';
-import { DeadlockError } from './deadlock.js';
+import { deadlockError, timeLimitError } from './deadlock.js';
+import { SimulatedBackend } from './network/backend.js';
+import { Fabric } from './network/fabric.js';
+import { comesFromCrashedHost } from './network/host.js';
+import { Network } from './network/network.js';
+import { Rng } from './rng.js';
+import { Shuffler } from './shuffler.js';
 
 /** Ample for a file or a worker's start, and below the 5 s that Vitest gives a test. */
 const DEFAULT_GRACE_SECONDS = 3;
 
 export interface SimulationOptions {
+  /** Fixes the faults, the shuffle and `random()`. A whole number; the default is 0. */
+  seed?: number;
+  /** Varies which ready task goes next, as `explore` does. The default is CPython's order. */
+  shuffle?: boolean;
+  /** A run that needs more virtual time than this fails with `TimeoutError`. */
+  timeLimit?: Delay;
   /**
-   * How long, in real time, the clock stands still for one real promise. After that it warns and
+   * How long, in real time, the clock stands still for a real promise. After that it warns and
    * goes on as if only the simulation could settle the promise. The default is 3 s.
    */
   realTimeGrace?: Delay;
 }
 
-/** A loop on a virtual clock, which jumps to the next timer when nothing is ready. */
+function toLimit(delay: Delay, name: string): number {
+  const seconds = toSeconds(delay, 'SimulatedEventLoop');
+  if (seconds < 0) throw new RangeError(`${name} must not be negative, but is ${seconds}.`);
+  return seconds;
+}
+
+/**
+ * A loop with a virtual clock and an in-memory network, on which a program runs the same way each
+ * time. The clock jumps to the next timer when nothing is ready and no real promise is awaited.
+ *
+ * ```ts
+ * await run(main, { loopFactory: () => new SimulatedEventLoop({ seed: 7 }) });
+ * ```
+ */
 export class SimulatedEventLoop extends AbstractEventLoop {
+  readonly seed: number;
+  /** The loop's hosts and faults. */
+  readonly network: Network;
+  /** @internal */
+  readonly fabric: Fabric;
+  /** @internal Behind `random()`. */
+  readonly userRng: Rng;
   readonly #clock: VirtualClock;
+  readonly #timeLimit: number;
   #awaitsFuture = false;
-  #deadlock: DeadlockError | null = null;
+  /** Why the run in progress is being stopped. */
+  #stall: Error | null = null;
   /** Why the last run failed. A deadlock in the shutdown that follows must not hide it. */
   #lastFailure: ErrorOptions | undefined = undefined;
 
   constructor(options: SimulationOptions = {}) {
-    const { realTimeGrace = DEFAULT_GRACE_SECONDS } = options;
-    const graceSeconds = toSeconds(realTimeGrace, 'realTimeGrace');
+    const { seed = 0, timeLimit = Infinity, realTimeGrace = DEFAULT_GRACE_SECONDS } = options;
+    checkInteger(seed, 'seed', 0);
+    const limitSeconds = toLimit(timeLimit, 'timeLimit');
+    const graceSeconds = toLimit(realTimeGrace, 'realTimeGrace');
     super();
-    this.#clock = new VirtualClock(this.scheduler, graceSeconds, () => this.#stalled());
+    const { scheduler } = this;
+    this.seed = seed;
+    this.userRng = new Rng(seed, 'user');
+    this.fabric = new Fabric(this, new Rng(seed, 'network'));
+    this.network = new Network(this.fabric);
+    this.#timeLimit = limitSeconds;
+    this.#clock = new VirtualClock(scheduler, graceSeconds, () => this.#stalled());
+    if (options.shuffle)
+      scheduler.observers.push(new Shuffler(scheduler, new Rng(seed, 'schedule')));
   }
 
   /** Virtual seconds since the loop was made. */
@@ -40,12 +87,14 @@ export class SimulatedEventLoop extends AbstractEventLoop {
 
   /** Runs the loop until `stop()` is called. Rejects with `DeadlockError` if its tasks are stuck. */
   override async runForever(): Promise<void> {
+    if (!this.isRunning()) this.#clock.limit = this.time() + this.#timeLimit;
     await super.runForever();
-    const deadlock = this.#deadlock;
-    this.#deadlock = null;
-    if (deadlock !== null) throw deadlock;
+    const stall = this.#stall;
+    this.#stall = null;
+    if (stall !== null) throw stall;
   }
 
+  /** Runs the loop until `work` is done. Rejects with `DeadlockError` if it never can be. */
   override async runUntilComplete<T>(work: Work<T> | PromiseLike<T>): Promise<T> {
     if (this.isRunning()) return super.runUntilComplete(work);
     this.#awaitsFuture = true;
@@ -60,12 +109,17 @@ export class SimulatedEventLoop extends AbstractEventLoop {
     }
   }
 
+  /** Reports `context` to the exception handler, unless it comes from a host that has crashed. */
+  override callExceptionHandler(context: ExceptionContext): void {
+    if (!comesFromCrashedHost(context)) super.callExceptionHandler(context);
+  }
+
   /** @internal */
   override foreignWaitStarted(future: Future, mayBeOwnCode = false): void {
     this.#clock.realWaits.watch(future, mayBeOwnCode);
   }
 
-  /** @internal */
+  /** @internal TLS works in Node's own ticks, which the clock must not run ahead of. */
   pauseForNode(): () => void {
     return this.#clock.pause();
   }
@@ -89,12 +143,35 @@ export class SimulatedEventLoop extends AbstractEventLoop {
 
   /** @internal */
   protected createBackend(): Backend {
-    throw new NotImplementedError('This loop has no I/O yet.');
+    return new SimulatedBackend(this.fabric);
   }
 
   #stalled(): void {
-    if (this.tasks.size === 0 && !this.#awaitsFuture) return;
-    this.#deadlock = new DeadlockError(this.tasks, this.#lastFailure);
-    this.stop();
+    const tasks = [...this.tasks];
+    if ((this.scheduler.nextDeadline ?? Infinity) < Infinity) {
+      this.#stall = timeLimitError(this.#timeLimit, tasks, this.#lastFailure);
+    } else if (tasks.length > 0 || this.#awaitsFuture) {
+      this.#stall = deadlockError(tasks, this.#lastFailure);
+    }
+    if (this.#stall !== null) this.stop();
   }
+}
+
+function runningSimulation(caller: string): SimulatedEventLoop {
+  const loop = loopOf(frames.getStore());
+  if (loop instanceof SimulatedEventLoop) return loop;
+  throw new RuntimeError(
+    `${caller}() works only on a simulated loop. Call it under explore(work), or under ` +
+      'run(work, { loopFactory: () => new SimulatedEventLoop() }).',
+  );
+}
+
+/** The network of the running simulation. */
+export function getNetwork(): Network {
+  return runningSimulation('getNetwork').network;
+}
+
+/** Like `Math.random`, but fixed by the seed of the running simulation. */
+export function random(): number {
+  return runningSimulation('random').userRng.float();
 }

@@ -1,0 +1,49 @@
+import { Fiber } from '../core/fiber.js';
+import { frames } from '../core/frame.js';
+import type { Runnable, StepObserver } from '../core/scheduler.js';
+import type { Task } from '../core/task.js';
+import { describeWait, nameOf } from '../inspect/waits.js';
+
+/**
+ * Counts the points at which a cancel can reach a task, and cancels it at one of them. Each wait
+ * of each task has two: when it has begun, and when it is over but the task has not gone on yet.
+ */
+export class Canceller implements StepObserver {
+  points = 0;
+  /** Where the cancel came, once it has. */
+  moment: string | null = null;
+  readonly cancelAt: number | undefined;
+  #target: Task | null = null;
+  #parked: Task | null = null;
+
+  /** `cancelAt` counts from 1. Without it this only counts. */
+  constructor(cancelAt: number | undefined) {
+    this.cancelAt = cancelAt;
+  }
+
+  watch(target: Task): void {
+    this.#target = target;
+  }
+
+  stepStarted(step: Runnable): void {
+    if (step instanceof Fiber && step.scope?.task) this.#reach(step.scope.task, 'was woken from');
+  }
+
+  taskPaused(task: Task | null, fiber: Fiber | null): void {
+    if (fiber !== null && task !== null) this.#parked = task;
+  }
+
+  stepEnded(): void {
+    const task = this.#parked;
+    this.#parked = null;
+    if (task !== null) this.#reach(task, 'had begun to wait on');
+  }
+
+  #reach(task: Task, event: string): void {
+    const target = this.#target;
+    if (target === null || target.done() || ++this.points !== this.cancelAt) return;
+    this.moment = `${nameOf(task)} ${event} ${describeWait(task)}`;
+    // A step can end inside its task's frame, where this would count as the task cancelling itself.
+    frames.run(undefined, () => target.cancel());
+  }
+}

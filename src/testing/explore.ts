@@ -1,0 +1,160 @@
+import type { Delay } from '../core/delay.js';
+import { checkInteger, describeValue, nameError, RuntimeError } from '../core/errors.js';
+import { currentTask, type Task } from '../core/task.js';
+import type { Body } from '../core/work.js';
+import { Runner } from '../runner/runner.js';
+import { Canceller } from './canceller.js';
+import { exceeds, findLeftovers, type Leftovers, NOTHING } from './leftovers.js';
+import { SimulatedEventLoop } from './simulated-event-loop.js';
+
+const DEFAULT_RUNS = 100;
+/** A stuck run whose background timers go on is no deadlock, and must still end with its seed. */
+const DEFAULT_TIME_LIMIT = { days: 1 };
+
+export interface ExploreOptions {
+  /** How many seeds to try. The default is 100, or 1 with `cancelAt`. */
+  runs?: number;
+  /** The first seed; each further run takes the next. The default is 0. */
+  seed?: number;
+  /**
+   * With `'each'`, a seed's run is repeated for each of its suspension points, and cancelled there.
+   * A number, from an `ExploreError`, picks one point.
+   */
+  cancelAt?: 'each' | number;
+  /** A run that needs more virtual time than this fails. The default is a day. */
+  timeLimit?: Delay;
+  /** As for `SimulatedEventLoop`. */
+  realTimeGrace?: Delay;
+}
+
+/** A run of `explore` failed. `cause` is what went wrong. */
+export class ExploreError extends Error {
+  static {
+    nameError(this, 'ExploreError');
+  }
+
+  /** The seed that replays the failure. */
+  readonly seed: number;
+  /** The point at which the work was cancelled, if it was. */
+  readonly cancelAt: number | undefined;
+
+  constructor(message: string, options: { cause: unknown; seed: number; cancelAt?: number }) {
+    super(message, options);
+    this.seed = options.seed;
+    this.cancelAt = options.cancelAt;
+  }
+}
+
+/** One run of the work, on a loop of its own. */
+class Trial {
+  readonly canceller: Canceller;
+  leftovers = NOTHING;
+  readonly #loop: SimulatedEventLoop;
+  readonly #failures: unknown[] = [];
+
+  constructor(options: ExploreOptions, seed: number, cancelAt?: number) {
+    const { timeLimit = DEFAULT_TIME_LIMIT, realTimeGrace } = options;
+    this.#loop = new SimulatedEventLoop({ seed, shuffle: true, timeLimit, realTimeGrace });
+    this.canceller = new Canceller(cancelAt);
+    if (options.cancelAt !== undefined) this.#loop.scheduler.observers.push(this.canceller);
+    this.#loop.setExceptionHandler((_loop, report) =>
+      this.#failures.push('exception' in report ? report.exception : new Error(report.message)),
+    );
+  }
+
+  /** Throws `ExploreError` for the first failure. With `allowed`, it also takes stock at the end. */
+  async run(work: Body<unknown>, allowed?: Leftovers): Promise<void> {
+    const loop = this.#loop;
+    const runner = new Runner({ loopFactory: () => loop });
+    const fail = (error: unknown): void => void this.#failures.push(error);
+    await this.#runWork(runner, work).catch(fail);
+    if (allowed && this.#failures.length === 0) await this.#takeStock(runner, allowed).catch(fail);
+    await runner.close().catch(fail);
+    if (this.#failures.length > 0) throw this.#errorFor(this.#failures[0]);
+  }
+
+  #errorFor(cause: unknown): ExploreError {
+    const { seed } = this.#loop;
+    const { moment, cancelAt } = this.canceller;
+    const when = moment === null ? '' : `, cancelled when ${moment}`;
+    const what = cause instanceof Error ? String(cause) : describeValue(cause);
+    const replay = `seed: ${seed}, runs: 1${cancelAt ? `, cancelAt: ${cancelAt}` : ''}`;
+    const message = `Seed ${seed} failed${when}: ${what}\nReplay it with explore(work, { ${replay} }).`;
+    return new ExploreError(message, { cause, seed, cancelAt });
+  }
+
+  async #runWork(runner: Runner, work: Body<unknown>): Promise<void> {
+    let main!: Task;
+    try {
+      await runner.run(() => {
+        main = currentTask()!;
+        main.setName('main');
+        this.canceller.watch(main);
+        return work();
+      });
+    } catch (error) {
+      if (this.canceller.moment !== null && main.cancelled()) return;
+      throw error;
+    }
+    if (this.canceller.moment === null || main.cancelling() === 0) return;
+    throw new RuntimeError(
+      'The work swallowed its cancellation. In a catch, add: if (isCancellation(error)) throw error.',
+    );
+  }
+
+  async #takeStock(runner: Runner, allowed: Leftovers): Promise<void> {
+    const left = (this.leftovers = await runner.run(findLeftovers(this.#loop, allowed)));
+    if (this.canceller.moment === null || !exceeds(left, allowed)) return;
+    const lines = [...left.tasks, ...left.sockets].map((line) => `\n  ${line}`).join('');
+    throw new RuntimeError(`The work left more behind than it does when not cancelled:${lines}`);
+  }
+}
+
+async function cancelInTurn(
+  work: Body<unknown>,
+  options: ExploreOptions,
+  seed: number,
+): Promise<void> {
+  const { cancelAt } = options;
+  const whole = new Trial(options, seed);
+  await whole.run(work, NOTHING);
+  const { points } = whole.canceller;
+  if (typeof cancelAt === 'number' && cancelAt > points) {
+    throw new RangeError(
+      `cancelAt is ${cancelAt}, but with seed ${seed} the work has ${points} points.`,
+    );
+  }
+  const [first, last] = typeof cancelAt === 'number' ? [cancelAt, cancelAt] : [1, points];
+  for (let point = first; point <= last; point++) {
+    await new Trial(options, seed, point).run(work, whole.leftovers);
+  }
+}
+
+/**
+ * Runs `work` on fresh simulated loops, each with its own seed and its own order of ready tasks. It
+ * rejects with `ExploreError` at the first run that throws, deadlocks, passes its time limit or
+ * sends an error to the loop's exception handler.
+ *
+ * ```ts
+ * test('transfers keep the total', () => explore(transfers, { runs: 500 }));
+ * ```
+ */
+export async function explore(work: Body<unknown>, options: ExploreOptions = {}): Promise<void> {
+  const { cancelAt, seed = 0, runs = cancelAt === undefined ? DEFAULT_RUNS : 1 } = options;
+  if (typeof work !== 'function') {
+    throw new TypeError(
+      `explore() starts the work afresh for each run, so it needs a function, but got ${describeValue(work)}.`,
+    );
+  }
+  checkInteger(runs, 'runs', 1);
+  checkInteger(seed, 'seed', 0);
+  if (cancelAt !== undefined && cancelAt !== 'each')
+    checkInteger(cancelAt, "cancelAt, if not 'each',", 1);
+  if (currentTask() !== null) {
+    throw new RuntimeError('explore() makes its own loops. Call it from a test, not from a task.');
+  }
+  for (let run = 0; run < runs; run++) {
+    if (cancelAt === undefined) await new Trial(options, seed + run).run(work);
+    else await cancelInTurn(work, options, seed + run);
+  }
+}

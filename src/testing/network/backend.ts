@@ -1,0 +1,104 @@
+import type { Coroutine } from '../../core/fiber.js';
+import type {
+  Acceptor,
+  Backend,
+  ConnectRequest,
+  DatagramChannel,
+  DatagramRequest,
+  ListenRequest,
+  Resolver,
+  StreamChannel,
+} from '../../io/backend.js';
+import { AF_INET, AF_INET6, AF_UNIX, AF_UNSPEC } from '../../sys/constants.js';
+import { systemError } from '../../sys/errors.js';
+import { canonical, isLoopback, loopback } from './addresses.js';
+import { connect } from './connect.js';
+import { SimulatedDatagramSocket } from './datagram.js';
+import type { Fabric } from './fabric.js';
+import { SimulatedListener } from './listener.js';
+import type { Life } from './machine.js';
+import { notSimulated } from './socket.js';
+
+/** Knows `localhost` and the names of the hosts, and asks nobody else. */
+class SimulatedResolver implements Resolver {
+  readonly #fabric: Fabric;
+
+  constructor(fabric: Fabric) {
+    this.#fabric = fabric;
+  }
+
+  *lookup(hostname: string, family: number): Coroutine<{ host: string; family: number }[]> {
+    yield;
+    const name = hostname.toLowerCase().replace(/\.$/, '');
+    const machine = this.#fabric.machines.get(name);
+    if (machine === undefined && name !== 'localhost') {
+      const error = systemError('EAI_NONAME', 'getaddrinfo');
+      const message = `getaddrinfo ENOTFOUND ${hostname}: the simulated network has no such host`;
+      throw Object.assign(error, { code: 'ENOTFOUND', message, hostname });
+    }
+    const families = family === AF_UNSPEC ? [AF_INET, AF_INET6] : [family];
+    return families.map((each) => ({ host: machine?.ip(each) ?? loopback(each), family: each }));
+  }
+
+  *reverse(host: string): Coroutine<string | null> {
+    yield;
+    const ip = canonical(host);
+    if (isLoopback(ip)) return 'localhost';
+    return this.#fabric.route(this.#fabric.testMachine, ip)?.name ?? null;
+  }
+}
+
+/** Sockets on an in-memory network. They schedule their own steps, so there is nothing to poll. */
+export class SimulatedBackend implements Backend {
+  readonly resolver: Resolver;
+  readonly usesFileSystem = false;
+  readonly #fabric: Fabric;
+
+  constructor(fabric: Fabric) {
+    this.#fabric = fabric;
+    this.resolver = new SimulatedResolver(fabric);
+  }
+
+  *connect(request: ConnectRequest): Coroutine<StreamChannel> {
+    return yield* connect(this.#fabric, this.#life('connect'), request);
+  }
+
+  *listen(request: ListenRequest): Coroutine<Acceptor> {
+    return new SimulatedListener(this.#fabric, this.#life('bind'), request);
+  }
+
+  *openDatagram(request: DatagramRequest): Coroutine<DatagramChannel> {
+    if (request.family === AF_UNIX) throw notSimulated('Unix datagrams');
+    return new SimulatedDatagramSocket(this.#fabric, this.#life('bind'), request);
+  }
+
+  adoptStream(): never {
+    throw notSimulated('real sockets');
+  }
+
+  adoptListener(): never {
+    throw notSimulated('real sockets');
+  }
+
+  adoptDatagram(): never {
+    throw notSimulated('real sockets');
+  }
+
+  openPipe(): never {
+    throw notSimulated('pipes');
+  }
+
+  poll(): void {}
+
+  idle(): void {}
+
+  suspend(): void {}
+
+  close(): void {}
+
+  #life(syscall: string): Life {
+    const life = this.#fabric.currentLife();
+    if (life.over) throw systemError('ENETDOWN', syscall);
+    return life;
+  }
+}

@@ -1,0 +1,74 @@
+import type { Coroutine } from '../../core/fiber.js';
+import { Waiter } from '../../core/waiter.js';
+import type { ConnectRequest } from '../../io/backend.js';
+import type { InetAddress, SocketAddress } from '../../sys/address.js';
+import { systemError } from '../../sys/errors.js';
+import { destination, isLoopback, isWildcard } from './addresses.js';
+import type { Fabric } from './fabric.js';
+import type { Life, Machine } from './machine.js';
+import { SimulatedStream } from './stream.js';
+import { Wire } from './wire.js';
+
+/** How long Linux repeats a request for a connection by default. */
+const CONNECT_SECONDS = 127;
+
+interface Route {
+  readonly server: Machine;
+  readonly local: SocketAddress;
+  readonly remote: SocketAddress;
+  readonly release?: () => void;
+}
+
+function findRoute(fabric: Fabric, client: Machine, request: ConnectRequest): Route {
+  const { address, localAddress } = request;
+  if (typeof address === 'string') return { server: client, local: '', remote: address };
+  const remote = { host: destination(address.host), port: address.port };
+  const server = fabric.route(client, remote.host);
+  if (server === undefined) throw systemError('EHOSTUNREACH', 'connect', address);
+  const wanted = localAddress && (client.ownAddress(localAddress) as InetAddress);
+  const host = wanted && !isWildcard(wanted.host) ? wanted.host : client.sourceFor(remote.host);
+  if (isLoopback(host) && server !== client) throw systemError('EINVAL', 'connect', address);
+  const binding = client.streamPorts.bind({ host, port: wanted?.port ?? 0 }, false);
+  return { server, local: binding.address, remote, release: binding.release };
+}
+
+/** Opens a connection, in one round trip. */
+export function* connect(
+  fabric: Fabric,
+  life: Life,
+  request: ConnectRequest,
+): Coroutine<SimulatedStream> {
+  const client = life.machine;
+  const { server, local, remote, release } = findRoute(fabric, client, request);
+  const [there, back] = [fabric.link(client, server), fabric.link(server, client)];
+  const isUnix = typeof remote === 'string';
+  const answer = new Waiter();
+  const fail = (code: string): void => void answer.fail(systemError(code, 'connect', remote));
+  const timeOut = (): void => fail('ETIMEDOUT');
+  const [syn, reply] = [there, back].map(
+    (link) => new Wire(fabric, isUnix ? null : link, CONNECT_SECONDS, timeOut),
+  );
+  let stream = null as SimulatedStream | null;
+
+  syn.send(() => {
+    if (life.over) return fail('ENETDOWN');
+    const listener = server.streamPorts.find(remote, isUnix ? 0 : (local as InetAddress).port);
+    if (listener === null) {
+      const isMissingFile = isUnix && !remote.startsWith('\0');
+      return reply.send(() => fail(isMissingFile ? 'ENOENT' : 'ECONNREFUSED'));
+    }
+    stream = new SimulatedStream(fabric, life, { local, remote, link: there, release });
+    SimulatedStream.join(stream, listener.admit({ local: remote, remote: local, link: back }));
+    reply.send(() => answer.wake());
+  });
+  try {
+    yield answer;
+    return stream!;
+  } catch (error) {
+    syn.clear();
+    reply.clear();
+    if (stream === null) release?.();
+    else stream.close();
+    throw error;
+  }
+}
