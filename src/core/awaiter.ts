@@ -1,24 +1,11 @@
 import { cancelledError } from './cancellation.js';
+import { Chain, isEngineResolver } from './chain.js';
 import { currentLoop } from './current-loop.js';
 import { Fiber, type FiberOwner } from './fiber.js';
 import { type Frame, frames, openScope } from './frame.js';
+import type { Scope } from './scope.js';
 
 type Callback = (outcome: unknown) => unknown;
-
-const sourceOf = Function.prototype.toString;
-
-/**
- * Whether `callback` is one of the engine's own resolving functions, as passed by `await`. Those
- * are safe to call at any moment and in any environment, which saves two promises on each wait.
- * A bound function has the same source text, but it has a name.
- */
-function isEngineResolver(callback: unknown): boolean {
-  return (
-    typeof callback === 'function' &&
-    callback.name === '' &&
-    sourceOf.call(callback) === 'function () { [native code] }'
-  );
-}
 
 /** What operations and futures share: each works under `await` and under `yield*`. */
 export abstract class Thenable<T> implements Promise<T> {
@@ -34,9 +21,13 @@ export abstract class Thenable<T> implements Promise<T> {
       this.drive(awaiter.newFiber(), true);
       return awaiter as unknown as Promise<never>;
     }
-    return new Promise<T>((resolve, reject) => {
-      this.drive(new Awaiter(resolve as Callback, reject).newFiber(), false);
-    }).then(onFulfilled, onRejected);
+    let fiber!: Fiber;
+    const chain = new Chain<T>((resolve, reject) => {
+      fiber = new Awaiter(resolve as Callback, reject).newFiber();
+      this.drive(fiber, false);
+    });
+    chain.watcher = fiber;
+    return chain.then(onFulfilled, onRejected);
   }
 
   catch<Rejected = never>(
@@ -115,7 +106,7 @@ class Awaiter implements FiberOwner, Promise<unknown> {
 }
 
 /** The error for a cancel that arrived while the caller was in a foreign promise, if one did. */
-export function takeOverdueCancel({ scope }: Fiber): Error | null {
+export function takeOverdueCancel(scope: Scope | null): Error | null {
   if (scope === null || (scope.peekPending()?.fromWithin ?? true)) return null;
   const request = scope.takePending();
   return request === null ? null : cancelledError(request.message);

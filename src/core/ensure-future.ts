@@ -22,7 +22,7 @@ export function wrapFuture<T>(promise: PromiseLike<T>, options?: FutureOptions):
   }
   if (!isBarePromise(promise)) return ensureFuture<T>(promise, options);
   const future = new Future<T>(options);
-  future.loop.foreignWaitStarted(future);
+  future.loop.foreignWaitStarted(future, true);
   Promise.resolve(promise).then(
     (value) => {
       if (!future.done()) future.setResult(value);
@@ -69,12 +69,16 @@ export function listWorks<W>(works: Iterable<W>, caller: string): W[] {
  * A future for each of `works`. An object that is listed twice gets one future, but a function is
  * called once for each time it is listed.
  */
-export function ensureFutures(works: readonly (Work<unknown> | PromiseLike<unknown>)[]): Future[] {
+export function ensureFutures(
+  works: readonly (Work<unknown> | PromiseLike<unknown>)[],
+  onEach?: (future: Future) => void,
+): Future[] {
   const started = new Map<object, Future>();
   return works.map((work) => {
-    if (work instanceof Future || typeof work === 'function') return ensureFuture(work);
-    const future = started.get(work) ?? ensureFuture(work);
-    started.set(work, future);
+    const mayRepeat = !(work instanceof Future || typeof work === 'function');
+    const future = (mayRepeat && started.get(work)) || ensureFuture(work);
+    if (mayRepeat) started.set(work, future);
+    onEach?.(future);
     return future;
   });
 }

@@ -10,6 +10,8 @@ import { type ExceptionContext, formatExceptionContext } from './exception-conte
 import type { Coroutine } from './fiber.js';
 import { Future, whenDone } from './future.js';
 import { Handle, TimerHandle } from './handle.js';
+import { hooks } from './hooks.js';
+import type { AbstractEventLoop } from './loop-types.js';
 import { type Operation, operation } from './operation.js';
 import { Scheduler } from './scheduler.js';
 import { SlowStepWatch } from './slow-steps.js';
@@ -17,13 +19,10 @@ import { Task, type TaskOptions } from './task.js';
 import { reportUnobserved } from './unobserved.js';
 import { checkWork, type Work } from './work.js';
 
-export type ExceptionHandler<Loop = CoreEventLoop> = (
-  loop: Loop,
-  context: ExceptionContext,
-) => unknown;
+export type ExceptionHandler = (loop: AbstractEventLoop, context: ExceptionContext) => unknown;
 
-export type TaskFactory<Loop = CoreEventLoop> = <T>(
-  loop: Loop,
+export type TaskFactory = <T>(
+  loop: AbstractEventLoop,
   work: Work<T>,
   options: TaskOptions,
 ) => Task<T>;
@@ -45,10 +44,11 @@ export abstract class CoreEventLoop {
   #closed = false;
   #slowStepWatch: SlowStepWatch | null = null;
   #debug = false;
-  #exceptionHandler: ExceptionHandler<never> | null = null;
-  #taskFactory: TaskFactory<never> | null = null;
+  #exceptionHandler: ExceptionHandler | null = null;
+  #taskFactory: TaskFactory | null = null;
 
   constructor() {
+    hooks.loopCreated?.(this);
     this.setDebug(debugFromEnvironment());
   }
 
@@ -68,9 +68,12 @@ export abstract class CoreEventLoop {
     const future = ensureFuture<T>(work, { loop: this });
     let waiting = true;
     const stopper = whenDone(future, () => waiting && this.stop(), this);
-    await this.runForever();
-    waiting = false;
-    future.removeListener(stopper);
+    try {
+      await this.runForever();
+    } finally {
+      waiting = false;
+      future.removeListener(stopper);
+    }
     if (!future.done()) throw new RuntimeError('Event loop stopped before Future completed.');
     return future.result();
   }
@@ -100,8 +103,10 @@ export abstract class CoreEventLoop {
     this.scheduler.close();
     this.#alarm.clear();
     reportUnobserved(this);
+    hooks.loopClosed?.(this);
     if (!this.#debug) return;
     debugging.loops--;
+    hooks.debugSwitched?.();
     for (const task of this.tasks) {
       warn('ASYNCIO_PENDING_TASK', `${task} was abandoned: its loop closed first.`, task.origin);
     }
@@ -152,27 +157,27 @@ export abstract class CoreEventLoop {
     if (factory === null) return new Task(work, { ...options, loop: this });
     checkWork(work, 'createTask');
     this.checkOpen('createTask');
-    return factory(this, work, options ?? {});
+    return factory(this.#asPublic(), work, options ?? {});
   }
 
   /** Has `factory` make every task of this loop. `null` restores the default. */
-  setTaskFactory(factory: TaskFactory<this> | null): void {
+  setTaskFactory(factory: TaskFactory | null): void {
     if (factory !== null) checkFunction(factory, 'setTaskFactory');
     this.#taskFactory = factory;
   }
 
   getTaskFactory(): TaskFactory | null {
-    return this.#taskFactory as TaskFactory | null;
+    return this.#taskFactory;
   }
 
   /** Sends errors that have no caller to `handler`. `null` restores the default. */
-  setExceptionHandler(handler: ExceptionHandler<this> | null): void {
+  setExceptionHandler(handler: ExceptionHandler | null): void {
     if (handler !== null) checkFunction(handler, 'setExceptionHandler');
     this.#exceptionHandler = handler;
   }
 
   getExceptionHandler(): ExceptionHandler | null {
-    return this.#exceptionHandler as ExceptionHandler | null;
+    return this.#exceptionHandler;
   }
 
   /** Prints `context` to standard error. */
@@ -188,7 +193,9 @@ export abstract class CoreEventLoop {
       console.error(formatExceptionContext({ message: 'The exception handler failed', exception }));
     };
     try {
-      const result = handler ? handler(this, context) : this.defaultExceptionHandler(context);
+      const result = handler
+        ? handler(this.#asPublic(), context)
+        : this.defaultExceptionHandler(context);
       if (result instanceof Promise) result.catch(reportHandlerError);
     } catch (error) {
       reportHandlerError(error);
@@ -204,6 +211,7 @@ export abstract class CoreEventLoop {
     if (Boolean(enabled) === this.#debug || this.#closed) return;
     this.#debug = !this.#debug;
     debugging.loops += enabled ? 1 : -1;
+    hooks.debugSwitched?.();
     const { observers } = this.scheduler;
     if (enabled) observers.push((this.#slowStepWatch = new SlowStepWatch(this)));
     else observers.splice(observers.indexOf(this.#slowStepWatch!), 1);
@@ -241,8 +249,11 @@ export abstract class CoreEventLoop {
   /** @internal Called by `close`, while callbacks can still be made. Overrides call `super`. */
   protected releaseResources(): void {}
 
-  /** @internal `future` now depends on something outside the loop. A virtual clock must know. */
-  foreignWaitStarted(_future: Future): void {}
+  /**
+   * @internal `future` now depends on something outside the loop. A virtual clock must know.
+   * `mayBeOwnCode` is for a promise that could be an async function of the current task.
+   */
+  foreignWaitStarted(_future: Future, _mayBeOwnCode?: boolean): void {}
 
   /** @internal */
   pollIo(): void {}
@@ -266,6 +277,10 @@ export abstract class CoreEventLoop {
   /** @internal */
   reportStepError(exception: unknown): void {
     this.callExceptionHandler({ message: 'Exception in the event loop', exception });
+  }
+
+  #asPublic(): AbstractEventLoop {
+    return this as CoreEventLoop as AbstractEventLoop;
   }
 
   #hasTasksOnDemand(): boolean {

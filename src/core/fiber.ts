@@ -2,9 +2,11 @@ import { cancelledError } from './cancellation.js';
 import { describeValue, RuntimeError } from './errors.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { currentEnvironment, type Environment } from './frame.js';
+import { hooks } from './hooks.js';
 import type { Operation } from './operation.js';
 import type { Runnable } from './scheduler.js';
 import type { CancelRequest, Scope } from './scope.js';
+import { Waiter } from './waiter.js';
 
 /** What a coroutine yields to the loop. Only the library makes these: wait with `yield*`. */
 export interface Suspension {
@@ -35,6 +37,8 @@ export interface Blocker {
   /** Returns false if it is too late, in which case the fiber throws the cancel by itself. */
   cancel(message?: string): boolean;
   cancelled(): boolean;
+  /** For one that can fail with a CancelledError without counting as cancelled. */
+  failedWithCancel?(): boolean;
   /** Whether `takeOutcome` gives an error, a CancelledError included. */
   isFailure(): boolean;
   takeOutcome(): unknown;
@@ -46,6 +50,9 @@ export interface FiberOwner {
 
 /** Operations note themselves here as a suspension passes out through them to its fiber. */
 export const suspending: { operation: Operation<unknown> | null } = { operation: null };
+
+/** How many running fibers have a cancel overdue. While none has, `yield*` need not look for one. */
+export const overdue = { fibers: 0 };
 
 /** Drives one chain of generators: steps it, parks it on what it yields, and reports its end. */
 export class Fiber implements Listener {
@@ -75,7 +82,7 @@ export class Fiber implements Listener {
     const { blocker, interruption } = this;
     this.scope?.remove(this);
     this.blocker = this.operation = this.interruption = null;
-    if (interruption !== null && !blocker?.cancelled()) {
+    if (interruption !== null && !blocker?.cancelled() && !blocker?.failedWithCancel?.()) {
       this.resume(true, cancelledError(interruption.message));
     } else if (blocker === null) {
       this.resume(false, undefined);
@@ -114,6 +121,7 @@ export class Fiber implements Listener {
       value = this.#checkYielded(yielded);
       failed = value !== null;
       if (failed) continue;
+      if (yielded === this.scope?.task) return this.park(awaitsItself());
       const ended = yielded.suspend(this);
       if (ended === undefined) return;
       ({ failed, value } = ended);
@@ -129,7 +137,7 @@ export class Fiber implements Listener {
           'or yield* wrapFuture(promise) for a promise.',
       );
     }
-    return yielded === this.scope?.task ? awaitsItself() : null;
+    return null;
   }
 
   keepEnvironment(): void {
@@ -138,17 +146,31 @@ export class Fiber implements Listener {
 
   /** Sleeps until `blocker` settles or, without one, until the loop's next iteration. */
   park(blocker: Blocker | null): void {
-    const { scope, loop } = this;
+    const { scheduler } = this.loop;
     this.keepEnvironment();
     this.blocker = blocker;
-    if (blocker === null) loop.scheduler.enqueue(this);
+    if (blocker === null) scheduler.enqueue(this);
     else blocker.addListener(this);
-    if (scope !== null) {
-      scope.append(this);
-      const request = scope.takePending();
-      if (request !== null) this.interrupt(request);
-    }
-    loop.scheduler.release(scope?.task ?? null);
+    this.#enter(this.scope);
+    hooks.fiberParked?.(this);
+    scheduler.release(this.scope?.task ?? null, this);
+  }
+
+  /** Makes a fiber that only watched a future one of the waits of `scope`. */
+  adoptInto(scope: Scope | null): void {
+    if (this.scope !== null || this.blocker === null || scope?.task === this.blocker) return;
+    this.#enter(scope);
+    this.loop.scheduler.release(scope?.task ?? null, this);
+  }
+
+  #enter(scope: Scope | null): void {
+    // The scope can close while the fiber follows a promise or runs a child scope.
+    while (scope !== null && scope.closed) scope = scope.parent;
+    this.scope = scope;
+    if (scope === null) return;
+    scope.append(this);
+    const request = scope.takePending();
+    if (request !== null) this.interrupt(request);
   }
 
   interrupt(request: CancelRequest): void {
@@ -160,14 +182,30 @@ export class Fiber implements Listener {
     this.operation = null;
     this.loop.scheduler.hold(this.scope?.task ?? null);
     Promise.resolve(promise).then(
-      (value) => this.step(false, value),
-      (error) => this.step(true, error),
+      (value) => this.stepAfterGap(false, value),
+      (error) => this.stepAfterGap(true, error),
     );
+  }
+
+  /** Like `step`, after a time in which a cancel could not reach this fiber. */
+  stepAfterGap(failed: boolean, value: unknown): void {
+    if (!this.scope?.peekPending()) return this.step(failed, value);
+    overdue.fibers++;
+    try {
+      this.step(failed, value);
+    } finally {
+      overdue.fibers--;
+    }
   }
 }
 
-export function awaitsItself(): RuntimeError {
-  return new RuntimeError(
-    'A task cannot await itself, nor return itself from an async function, which awaits it too.',
+/** A wait that fails in the next iteration, as in CPython. */
+export function awaitsItself(): Waiter {
+  const waiter = new Waiter();
+  waiter.fail(
+    new RuntimeError(
+      'A task cannot await itself, nor return itself from an async function, which awaits it too.',
+    ),
   );
+  return waiter;
 }

@@ -5,8 +5,10 @@ import { checkContext, type Context } from './context.js';
 import { loopForFutures } from './current-loop.js';
 import { type CancelledError, checkFunction, InvalidStateError } from './errors.js';
 import type { CoreEventLoop } from './event-loop.js';
-import type { Fiber, Listener, Suspension } from './fiber.js';
+import { type Fiber, type Listener, overdue, type Suspension } from './fiber.js';
+import { currentScope } from './frame.js';
 import { Handle } from './handle.js';
+import type { AbstractEventLoop, LoopArgument } from './loop-types.js';
 import { captureStack, type StackFrame } from './stack.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
 
@@ -17,7 +19,7 @@ const CANCELLED = 3;
 
 export interface FutureOptions {
   /** The loop that runs its callbacks. The default is the current one. */
-  loop?: CoreEventLoop;
+  loop?: LoopArgument;
 }
 
 /**
@@ -42,8 +44,8 @@ export class Future<T = unknown> extends Thenable<T> {
     this.origin = this.loop.getDebug() ? captureStack() : null;
   }
 
-  getLoop(): CoreEventLoop {
-    return this.loop;
+  getLoop(): AbstractEventLoop {
+    return this.loop as AbstractEventLoop;
   }
 
   /** Whether it has a result or an error, or was cancelled. */
@@ -106,7 +108,12 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 
   *[Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
-    if (!this.done()) yield this;
+    if (!this.done()) {
+      yield this;
+    } else if (overdue.fibers > 0) {
+      const cancel = takeOverdueCancel(currentScope());
+      if (cancel !== null) throw cancel;
+    }
     return this.result();
   }
 
@@ -125,11 +132,12 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 
   /** @internal */
-  drive(fiber: Fiber, _isAwait: boolean): void {
+  drive(fiber: Fiber, isAwait: boolean): void {
     fiber.environment = null;
+    if (!isAwait) fiber.scope = null;
     if (!this.done()) return fiber.park(this);
-    const overdue = takeOverdueCancel(fiber);
-    if (overdue !== null) fiber.step(true, overdue);
+    const cancel = takeOverdueCancel(fiber.scope);
+    if (cancel !== null) fiber.step(true, cancel);
     else fiber.step(this.isFailure(), this.takeOutcome());
   }
 

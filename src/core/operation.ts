@@ -1,8 +1,16 @@
 import { takeOverdueCancel, Thenable } from './awaiter.js';
 import { loopOf } from './current-loop.js';
 import { debugging, warn } from './debug.js';
-import { type Coroutine, type Fiber, type Steps, suspending, type Suspension } from './fiber.js';
-import { frames } from './frame.js';
+import {
+  type Coroutine,
+  type Fiber,
+  overdue,
+  type Steps,
+  suspending,
+  type Suspension,
+} from './fiber.js';
+import { currentScope, frames } from './frame.js';
+import type { Scope } from './scope.js';
 import { captureStack, type StackFrame } from './stack.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
 import { WaitList } from './waiter.js';
@@ -50,10 +58,7 @@ export abstract class Operation<T> extends Thenable<T> {
   protected abstract advance(failed: boolean, value: unknown): Step<T>;
 
   [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
-    if (this.#state !== FRESH) return this.#follow();
-    this.#state = RUNNING;
-    if (this.origin !== null) forgetUnobserved(this);
-    return this as Steps<T>;
+    return this.#begin(overdue.fibers > 0 ? currentScope() : null);
   }
 
   /** Discards an operation that will never be started, so that debug mode does not report it. */
@@ -68,10 +73,9 @@ export abstract class Operation<T> extends Thenable<T> {
 
   /** @internal */
   drive(fiber: Fiber): void {
-    const overdue = this.kind === 'shield' ? null : takeOverdueCancel(fiber);
     if (this.kind === 'leaf') fiber.environment = null;
-    fiber.steps = this[Symbol.iterator]();
-    fiber.step(overdue !== null, overdue ?? undefined);
+    fiber.steps = this.#begin(fiber.scope);
+    fiber.step(false, undefined);
   }
 
   /** @internal */
@@ -82,6 +86,16 @@ export abstract class Operation<T> extends Thenable<T> {
   /** @internal */
   throw(error: unknown): Step<T> {
     return this.#step(true, error);
+  }
+
+  /** The steps for one more waiter. A cancel that is overdue in `scope` takes their place. */
+  #begin(scope: Scope | null): Steps<T> {
+    const cancel = scope === null || this.kind === 'shield' ? null : takeOverdueCancel(scope);
+    let steps = this as Steps<T>;
+    if (this.#state === FRESH) this.#state = RUNNING;
+    else steps = this.#follow();
+    if (this.origin !== null) forgetUnobserved(this);
+    return cancel === null ? steps : throwInto(steps, cancel);
   }
 
   #step(failed: boolean, value: unknown): Step<T> {
@@ -116,6 +130,11 @@ export abstract class Operation<T> extends Thenable<T> {
       trackUnobserved(this, loop, neverAwaitedReport(this.name, this.origin));
     }
   }
+}
+
+function* throwInto<T>(unstarted: Steps<T>, error: unknown): Coroutine<T> {
+  unstarted.throw!(error);
+  throw error;
 }
 
 /** Kept out of the class, so that the closure cannot keep the operation alive. */

@@ -3,8 +3,9 @@ import { type Context, currentContext } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Fiber } from './fiber.js';
 import { currentScope, type Frame } from './frame.js';
+import { hooks } from './hooks.js';
 import { LinkedList } from './linked-list.js';
-import { afterMicrotasks } from './microtasks.js';
+import { abortSignalOf } from './scope-signal.js';
 import type { Task } from './task.js';
 
 /** One call of `cancel`, on its way to becoming a CancelledError. */
@@ -17,12 +18,17 @@ export class CancelRequest {
   readonly fromWithin: boolean;
   /** True while an error from the scope's AbortSignal is probably unwinding the task already. */
   carriedBySignal = false;
+  /** The signal has delivered it. No operation throws it, but its scope still ends as cancelled. */
+  spent = false;
 
   constructor(message: string | undefined, fromWithin: boolean) {
     this.message = message;
     this.fromWithin = fromWithin;
   }
 }
+
+/** Tasks that are in the middle of starting another eagerly, and so count as running. */
+export const eagerCreators: (Task<unknown> | null)[] = [];
 
 type Member = Fiber | Scope;
 
@@ -78,21 +84,39 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   cancel(message?: string): void {
     this.cancelCount++;
-    const fromWithin = this.task !== null && currentScope()?.task === this.task;
+    const { task } = this;
+    const fromWithin =
+      task !== null && (currentScope()?.task === task || eagerCreators.includes(task));
     const request = new CancelRequest(message, fromWithin);
     const missed: Scope[] = [];
-    const aborters: AbortController[] = [];
-    if (!this.#interruptWaits(request, missed, aborters)) this.pending = request;
+    const signalled: Scope[] = [];
+    if (!this.#interruptWaits(request, missed, signalled)) this.pending = request;
     // Parallel branches that are in a foreign promise, or shielded, get the cancel later.
     else for (const scope of missed) scope.pending = request;
+    hooks.scopeCancelled?.(this, message);
     // Listeners are foreign code, so they run only once the tree is in order.
-    for (const aborter of aborters) abort(aborter, request);
+    for (const scope of signalled) scope.#abortSignal(request);
+  }
+
+  #abortSignal(request: CancelRequest): void {
+    const aborter = this.#aborter;
+    this.#aborter = null;
+    if (aborter !== null) abortSignalOf(this, aborter, request);
+  }
+
+  /** Whether some code in or beneath this scope is in none of our waits, and open to a cancel. */
+  isInForeignCode(): boolean {
+    if (this.shielded) return false;
+    const members = this.toArray();
+    return (
+      members.length === 0 ||
+      members.some((each) => each instanceof Scope && each.isInForeignCode())
+    );
   }
 
   /** Returns whether any wait took the cancel. Scopes that have none go into `missed`. */
-  #interruptWaits(request: CancelRequest, missed: Scope[], aborters: AbortController[]): boolean {
-    if (this.#aborter !== null) aborters.push(this.#aborter);
-    this.#aborter = null;
+  #interruptWaits(request: CancelRequest, missed: Scope[], signalled: Scope[]): boolean {
+    if (this.#aborter !== null) signalled.push(this);
     if (this.first === null) missed.push(this);
     let interrupted = false;
     for (const member of this.toArray()) {
@@ -101,7 +125,7 @@ export class Scope extends LinkedList<Member> implements Frame {
         interrupted = true;
       } else if (member.shielded) {
         missed.push(member);
-      } else if (member.#interruptWaits(request, missed, aborters)) {
+      } else if (member.#interruptWaits(request, missed, signalled)) {
         interrupted = true;
       }
     }
@@ -111,19 +135,25 @@ export class Scope extends LinkedList<Member> implements Frame {
   /** The outermost cancel that is waiting to be thrown at code in this scope. */
   peekPending(): CancelRequest | null {
     if (this.shielded) return null;
-    return this.parent?.peekPending() ?? this.pending;
+    return this.parent?.peekPending() ?? (this.pending?.spent ? null : this.pending);
   }
 
   /** Claims the waiting cancel for the caller to throw. One error stands for all that wait. */
   takePending(): CancelRequest | null {
     const request = this.peekPending();
     if (request === null) return null;
+    request.spent = request.carriedBySignal;
     this.#clearPending();
-    return request.carriedBySignal ? null : request;
+    return request.spent ? null : request;
+  }
+
+  /** Makes a cancel that was thrown pending again, for the next real suspension. */
+  rearm(message?: string): void {
+    if (this.pending?.spent ?? true) this.pending = new CancelRequest(message, true);
   }
 
   #clearPending(): void {
-    this.pending = null;
+    if (!this.pending?.spent) this.pending = null;
     const { outer } = this;
     if (outer !== null) outer.#clearPending();
   }
@@ -170,24 +200,4 @@ export class Scope extends LinkedList<Member> implements Frame {
       parent?.append(member);
     }
   }
-}
-
-/**
- * A cancel is thrown once, but nothing tells us whether a foreign promise rejects with the signal's
- * error. We take it that one does if a listener reads the reason and the task then reaches an
- * operation before the microtasks run out: that operation is clean-up, and is left alone.
- */
-function abort(aborter: AbortController, request: CancelRequest): void {
-  const reason = abortReason(request.message);
-  let wasRead = false;
-  Object.defineProperty(aborter.signal, 'reason', {
-    get: () => {
-      wasRead = true;
-      return reason;
-    },
-  });
-  aborter.abort(reason);
-  if (!wasRead || request.fromWithin) return;
-  request.carriedBySignal = true;
-  afterMicrotasks(() => (request.carriedBySignal = false));
 }

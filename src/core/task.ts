@@ -5,12 +5,13 @@ import { checkContext, type Context, copyContext } from './context.js';
 import { currentLoop } from './current-loop.js';
 import { warn } from './debug.js';
 import { RuntimeError } from './errors.js';
-import type { CoreEventLoop } from './event-loop.js';
 import { awaitsItself, Fiber } from './fiber.js';
 import { currentScope, environmentOf, frames } from './frame.js';
 import { Future, type FutureOptions } from './future.js';
+import { hooks } from './hooks.js';
+import type { LoopArgument } from './loop-types.js';
 import { Operation } from './operation.js';
-import { Scope } from './scope.js';
+import { eagerCreators, Scope } from './scope.js';
 import { formatStack, parseStack, type StackFrame } from './stack.js';
 import { checkWork, startWork, type Work } from './work.js';
 
@@ -70,12 +71,13 @@ export class Task<T = unknown> extends Future<T> {
     this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
     this.rootScope = new Scope(loop, options.context ?? copyContext(), this, null, false);
     loop.tasks.add(this);
+    hooks.taskCreated?.(this);
 
     const fiber = new TaskFiber(this, work);
     fiber.environment = environmentOf(this.rootScope);
     this.rootScope.append(fiber);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
-    if (options.eagerStart && loop.scheduler.enabled) fiber.run();
+    if (options.eagerStart && loop.scheduler.enabled) startEagerly(fiber);
     else loop.scheduler.enqueue(fiber);
   }
 
@@ -177,12 +179,8 @@ export class Task<T = unknown> extends Future<T> {
 
   /** @internal */
   override drive(fiber: Fiber, isAwait: boolean): void {
-    if (!this.done() && fiber.scope?.task === this) {
-      if (isAwait) return fiber.step(true, awaitsItself());
-      // `currentTask().then(...)` only watches: it is no wait of this task.
-      fiber.scope = null;
-    }
-    super.drive(fiber, isAwait);
+    if (isAwait && fiber.scope?.task === this && !this.done()) fiber.park(awaitsItself());
+    else super.drive(fiber, isAwait);
   }
 
   /** @internal */
@@ -212,6 +210,15 @@ export class Task<T = unknown> extends Future<T> {
     for (let scope = currentScope(); scope?.task === this; scope = scope.parent)
       chain.unshift(scope);
     return chain.length > 0 ? chain : mostCancelledChain(this.rootScope);
+  }
+}
+
+function startEagerly(fiber: TaskFiber): void {
+  eagerCreators.push(currentTask());
+  try {
+    fiber.run();
+  } finally {
+    eagerCreators.pop();
   }
 }
 
@@ -255,12 +262,12 @@ export function createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
 }
 
 /** The task that is running this code, or `null` in a callback, outside tasks or after the task's end. */
-export function currentTask(loop?: CoreEventLoop): Task | null {
+export function currentTask(loop?: LoopArgument): Task | null {
   const task = frames.getStore()?.scope?.task;
   return task && !task.done() && (loop === undefined || task.loop === loop) ? task : null;
 }
 
 /** The tasks of `loop` that are not done, in the order they were created. */
-export function allTasks(loop: CoreEventLoop = currentLoop()): Set<Task> {
+export function allTasks(loop: LoopArgument = currentLoop()): Set<Task> {
   return new Set(loop.tasks);
 }

@@ -107,8 +107,10 @@ export class ScopedWork implements Suspension, FiberOwner {
   }
 
   fiberFinished(failed: boolean, value: unknown): void {
-    if (this.#caller === null) this.#earlyOutcome = { failed, value };
-    else this.#caller.resume(failed, value);
+    const caller = this.#caller;
+    if (caller === null) this.#earlyOutcome = { failed, value };
+    else if (!caller.environment) caller.stepAfterGap(failed, value);
+    else caller.environment.runInAsyncScope(caller.stepAfterGap, caller, failed, value);
   }
 }
 

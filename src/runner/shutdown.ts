@@ -1,5 +1,5 @@
 import type { Coroutine } from '../core/fiber.js';
-import { currentTask, Task } from '../core/task.js';
+import { Task } from '../core/task.js';
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { untilDone } from '../tasks/until-done.js';
 
@@ -9,6 +9,8 @@ export async function shutDown(loop: AbstractEventLoop | null, seconds: number):
   try {
     // Not through `createTask`: a user's task factory has no business with this task.
     const task = new Task(() => endAll(loop, seconds), { loop, name: 'shutdown' });
+    // Hidden from `allTasks`, so that clean-up code can neither cancel it nor wait for it.
+    loop.tasks.delete(task);
     // Clean-up code may stop the loop, which must not cut the shutdown short.
     task.addDoneCallback(() => loop.stop());
     while (!task.done()) await loop.runForever();
@@ -19,6 +21,7 @@ export async function shutDown(loop: AbstractEventLoop | null, seconds: number):
 }
 
 function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
+  loop.shuttingDown = true;
   yield* cancelOtherTasks(loop);
   yield* loop.shutdownAsyncgens();
   yield* loop.windDown(seconds);
@@ -27,9 +30,8 @@ function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
 }
 
 function* cancelOtherTasks(loop: AbstractEventLoop): Coroutine<void> {
-  const self = currentTask();
-  while (loop.tasks.size > 1) {
-    const tasks = [...loop.tasks].filter((task) => task !== self);
+  while (loop.tasks.size > 0) {
+    const tasks = [...loop.tasks];
     for (const task of tasks) task.cancel();
     for (const task of tasks) if (!task.done()) yield* untilDone(task);
   }

@@ -118,7 +118,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    */
   shutdown(options: boolean | { immediate?: boolean } = false): void {
     this.#isShutDown = true;
-    if (typeof options === 'object' ? options.immediate : options) {
+    if (typeof options === 'object' ? options?.immediate : options) {
       this.#unfinished = Math.max(0, this.#unfinished - this.items.size);
       while (!this.empty()) this.items.shift();
       if (this.#unfinished === 0) this.#joiners.wakeAll();

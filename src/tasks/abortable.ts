@@ -22,15 +22,25 @@ class AbortableCall<T> extends Future<T> {
 
   override cancel(message?: string): boolean {
     if (this.done()) return false;
-    this.#aborter.abort(abortReason(message));
+    this.abort(message);
     return true;
+  }
+
+  abort(message?: string): void {
+    this.#aborter.abort(abortReason(message));
   }
 }
 
 function* callWithSignal<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): Coroutine<T> {
   const future = new AbortableCall<T>({ loop: currentLoop() });
   future.start(call);
-  return yield* future;
+  try {
+    return yield* future;
+  } catch (error) {
+    // The cancel came just after the value, which nobody will get: a response must still be closed.
+    if (!future.isFailure()) future.abort();
+    throw error;
+  }
 }
 
 /**

@@ -1,11 +1,14 @@
+import { isCancellation } from '../core/cancellation.js';
 import { loopForFutures } from '../core/current-loop.js';
 import { type Delay, toOptionalSeconds } from '../core/delay.js';
 import { Deque } from '../core/deque.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import { TimeoutError } from '../core/errors.js';
 import type { Coroutine, Listener } from '../core/fiber.js';
-import { type Future, whenDone } from '../core/future.js';
+import type { Future } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
 import { type Operation, operation } from '../core/operation.js';
+import { currentTask } from '../core/task.js';
 import type { Timer } from '../core/timers.js';
 import { WaitList } from '../core/waiter.js';
 import type { ResultOf } from '../core/work.js';
@@ -31,7 +34,7 @@ class CompletionOrder {
     for (const future of futures) {
       this.#unfinished.set(
         future,
-        whenDone(future, () => this.#finish(future, future), loop),
+        whenDoneFor(currentTask(), future, () => this.#finish(future, future), loop),
       );
     }
     if (seconds === null || futures.size === 0) return;
@@ -83,7 +86,12 @@ class CompletionOrder {
   *#nextFuture(): Coroutine<IteratorResult<Future>> {
     if (this.#unclaimed === 0) return { done: true, value: undefined };
     this.#unclaimed--;
-    return { done: false, value: yield* this.#take() };
+    try {
+      return { done: false, value: yield* this.#take() };
+    } catch (error) {
+      if (isCancellation(error)) this.#unclaimed++;
+      throw error;
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 import { checkFunction } from '../core/errors.js';
-import type { CoreEventLoop, TaskFactory } from '../core/event-loop.js';
+import type { TaskFactory } from '../core/event-loop.js';
 import type { FutureOptions } from '../core/future.js';
 import { Task, type TaskOptions } from '../core/task.js';
 import type { Work } from '../core/work.js';
@@ -12,7 +12,7 @@ export type TaskConstructor = new <T>(
 /** Like `eagerTaskFactory`, for a subclass of `Task`. */
 export function createEagerTaskFactory(TaskClass: TaskConstructor): TaskFactory {
   checkFunction(TaskClass, 'createEagerTaskFactory');
-  return <T>(loop: CoreEventLoop, work: Work<T>, options: TaskOptions = {}) =>
+  return (loop, work, options = {}) =>
     new TaskClass(work, { ...options, eagerStart: options.eagerStart ?? true, loop });
 }
 

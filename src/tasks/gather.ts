@@ -1,6 +1,8 @@
 import { cancelledError } from '../core/cancellation.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
-import { Future, whenDone } from '../core/future.js';
+import { CancelledError } from '../core/errors.js';
+import { Future } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
 import type { ResultOf, Work } from '../core/work.js';
 
 /** Work, or a promise that has already started. */
@@ -12,37 +14,60 @@ export class Gathering extends Future<unknown[]> {
   readonly #returnExceptions: boolean;
   #unfinished: number;
   #cancelRequested = false;
+  #cancelMessage: string | undefined = undefined;
+  #error: unknown = null;
 
-  constructor(children: Future[], returnExceptions: boolean) {
-    super({ loop: children[0]?.loop });
-    this.children = children;
+  constructor(works: WorkOrPromise[], returnExceptions: boolean) {
+    super({ loop: works[0] instanceof Future ? works[0].loop : undefined });
     this.#returnExceptions = returnExceptions;
-    this.#unfinished = children.length;
-    if (children.length === 0) this.setResult([]);
-    for (const child of children) {
-      if (child.done()) this.#childDone(child);
-      else whenDone(child, () => this.#childDone(child));
-    }
+    this.#unfinished = works.length;
+    const alreadyDone: Future[] = [];
+    // Each is watched before the next starts, since an eager one can end those before it.
+    this.children = ensureFutures(works, (child) => {
+      if (child.done()) alreadyDone.push(child);
+      else whenDoneFor(this, child, () => this.#childDone(child));
+    });
+    if (works.length === 0) this.setResult([]);
+    for (const child of alreadyDone) this.#childDone(child);
   }
 
   override cancel(message?: string): boolean {
     if (this.done()) return false;
     let cancelledAny = false;
-    for (const child of new Set(this.children))
-      cancelledAny = child.cancel(message) || cancelledAny;
+    for (const child of this.children) cancelledAny = child.cancel(message) || cancelledAny;
     this.#cancelRequested ||= cancelledAny;
+    if (cancelledAny) this.#cancelMessage = message;
     return cancelledAny;
+  }
+
+  failedWithCancel(): boolean {
+    return this.#error instanceof CancelledError;
+  }
+
+  override setException(error: unknown): void {
+    super.setException(error);
+    this.#error = error;
+  }
+
+  /** As in CPython, the error is that of the last child in the list. */
+  #cancellation(): unknown {
+    const last = this.children.at(-1)!;
+    return last.cancelled() ? last.takeOutcome() : cancelledError(this.#cancelMessage);
   }
 
   #childDone(child: Future): void {
     this.#unfinished--;
-    const outcome = child.takeOutcome();
+    // With `returnExceptions`, an error counts as retrieved only once it is among the results.
+    const outcome = this.#returnExceptions ? null : child.takeOutcome();
     if (this.done()) return;
     if (child.isFailure() && !this.#returnExceptions) this.setException(outcome);
-    else if (this.#unfinished > 0) return;
-    else if (!this.#cancelRequested)
-      this.setResult(this.children.map((each) => each.takeOutcome()));
-    else this.setException(child.cancelled() ? outcome : cancelledError(undefined));
+    else if (this.#unfinished === 0) this.#finish();
+  }
+
+  #finish(): void {
+    const outcomes = this.children.map((child) => child.takeOutcome());
+    if (this.#cancelRequested) this.setException(this.#cancellation());
+    else this.setResult(outcomes);
   }
 }
 
@@ -77,8 +102,5 @@ export function gather(
   works: Iterable<WorkOrPromise>,
   options?: { returnExceptions?: boolean },
 ): Future<unknown[]> {
-  return new Gathering(
-    ensureFutures(listWorks(works, 'gather')),
-    options?.returnExceptions ?? false,
-  );
+  return new Gathering(listWorks(works, 'gather'), options?.returnExceptions ?? false);
 }

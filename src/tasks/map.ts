@@ -2,7 +2,6 @@ import { wrapFuture } from '../core/ensure-future.js';
 import { checkFunction, checkInteger, describeValue } from '../core/errors.js';
 import { ExceptionGroup } from '../core/exception-group.js';
 import type { Coroutine } from '../core/fiber.js';
-import { whenDone } from '../core/future.js';
 import { Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
 import { type Body, isPromiseLike, perform } from '../core/work.js';
@@ -46,23 +45,28 @@ function* feedGroup<Item, T>(
   const results: T[] = [];
   const slotFreed = new WaitList();
   let running = 0;
+  let hasFailed = false;
   let isPulling = false;
   try {
     for (let index = 0; ; index++) {
-      if (running >= concurrency) yield slotFreed.add();
+      // After a failure nothing wakes this wait, and the group cancels it.
+      if (running >= concurrency || hasFailed) yield slotFreed.add();
       isPulling = true;
       const step = yield* pull(cursor);
       isPulling = false;
       if (step.done) return results;
-      const task = group.createTask<T>(() => fn(step.value, index));
+      // Eagerly, so that no cancel can come between pulling an item and handing it over.
+      const task = group.createTask<T>(() => fn(step.value, index), { eagerStart: true });
       running++;
       results.push(undefined as T);
-      whenDone(task, () => {
+      const record = (): void => {
         running--;
+        hasFailed ||= task.isFailure();
         if (!task.isFailure()) results[index] = task.result();
         else if (task.cancelled()) group.failIfRunning(task.takeOutcome());
-        slotFreed.wakeNext();
-      });
+        if (!hasFailed) slotFreed.wakeNext();
+      };
+      task.addListener({ loop: task.loop, immediate: true, run: record });
     }
   } catch (error) {
     group.cancelChildren();

@@ -1,31 +1,53 @@
 import { currentLoop } from '../core/current-loop.js';
-import { ensureFutures, listWorks } from '../core/ensure-future.js';
+import { listWorks } from '../core/ensure-future.js';
 import type { Coroutine } from '../core/fiber.js';
-import type { Future } from '../core/future.js';
+import { currentScope } from '../core/frame.js';
+import { Future } from '../core/future.js';
+import type { ProxyListener } from '../core/hooks.js';
 import { type Operation, operation } from '../core/operation.js';
+import type { Scope } from '../core/scope.js';
+import { currentTask } from '../core/task.js';
 import { Waiter } from '../core/waiter.js';
 import { checkWork, type ResultOf, type Work } from '../core/work.js';
 import { untilDone } from './until-done.js';
 
-/** Waits until all are done, whatever cancels arrive, and then throws the first of those. */
-function* joinAll(futures: Iterable<Future>): Coroutine<void> {
-  const cancels: unknown[] = [];
+/** Waits until all are done, whatever cancels arrive, and adds those to `cancels`. */
+function* joinAll(futures: Future[], cancels: Error[]): Coroutine<void> {
   for (const future of futures) {
     while (!future.done()) {
       try {
         yield* untilDone(future);
       } catch (error) {
-        cancels.push(error);
+        cancels.push(error as Error);
       }
     }
   }
-  if (cancels.length > 0) throw cancels[0];
+}
+
+/** For each scope whose cancels reach the caller, how many it has thrown so far. */
+function thrownCancels(): Map<Scope, number> {
+  const counts = new Map<Scope, number>();
+  for (let scope = currentScope(); scope !== null; scope = scope.outer) {
+    counts.set(scope, scope.cancelCount - (scope.pending?.spent === false ? 1 : 0));
+  }
+  return counts;
+}
+
+/** Never eagerly: a work could then take something before an earlier one is seen to have won. */
+function startAll(works: Work<unknown>[]): Future[] {
+  const loop = currentLoop();
+  // An operation that is listed twice runs once, but a function is called for each listing.
+  const listings = works.map((work) => (typeof work === 'function' ? () => work() : work));
+  return Array.from(new Set(listings), (work) =>
+    work instanceof Future ? work : loop.createTask<unknown>(work, { eagerStart: false }),
+  );
 }
 
 function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
   const loop = currentLoop();
+  const earlierCancels = thrownCancels();
+  const futures = startAll(works);
   const decided = new Waiter();
-  const futures = new Set<Future>();
   let winner: Future | undefined;
   let stopping = false;
   const stopAll = (): void => {
@@ -38,17 +60,28 @@ function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
     stopAll();
     decided.wake();
   };
+  const awaiter = currentTask();
   // Losers are cancelled in the winner's own step, before one of them can consume anything.
-  for (const future of ensureFutures(works)) futures.add(future);
-  for (const future of futures) {
-    if (future.done()) declare(future);
-    else future.addListener({ loop, immediate: true, run: () => declare(future) });
-  }
+  for (const future of futures)
+    future.addListener({
+      loop,
+      awaiter,
+      immediate: true,
+      run: () => declare(future),
+    } as ProxyListener);
+  const cancels: Error[] = [];
   try {
     yield decided;
-  } finally {
-    stopAll();
-    yield* joinAll(futures);
+  } catch (error) {
+    cancels.push(error as Error);
+  }
+  stopAll();
+  yield* joinAll(futures, cancels);
+  if (cancels.length === 0) return winner!.result();
+  if (winner!.isFailure()) throw cancels[0];
+  // The value may be an item that has left its queue, so it is returned and the cancel comes next.
+  for (const [scope, count] of earlierCancels) {
+    if (scope.cancelCount > count) scope.rearm(cancels[0].message || undefined);
   }
   return winner!.result();
 }
@@ -61,7 +94,8 @@ function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
  * const message = await race([inbox.get(), sleep(5, 'nothing yet')]);
  * ```
  *
- * When cancelled: all works are cancelled, and their clean-up is awaited.
+ * When cancelled: all works are cancelled, and their clean-up is awaited. If one had already won
+ * with a value, that is returned, and the cancel is thrown at the next suspension.
  */
 export function race<W extends Work<unknown>>(works: Iterable<W>): Operation<ResultOf<W>> {
   const list = listWorks(works, 'race');

@@ -3,6 +3,7 @@ import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
 import type { Coroutine } from '../core/fiber.js';
 import { Future, whenDone } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
 import { type Operation, operation } from '../core/operation.js';
 import { Scope } from '../core/scope.js';
 import { checkWork, ScopedWork, type Work } from '../core/work.js';
@@ -17,7 +18,8 @@ export function shield<T>(work: Work<T>): Future<T> {
   const inner = ensureFuture<T>(work);
   if (inner.done()) return inner;
   const outer = new Future<T>();
-  const relay = whenDone(
+  const relay = whenDoneFor(
+    outer,
     inner,
     () => {
       if (outer.done()) return;

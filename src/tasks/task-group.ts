@@ -3,9 +3,9 @@ import { currentLoop } from '../core/current-loop.js';
 import { checkFunction, RuntimeError } from '../core/errors.js';
 import { ExceptionGroup } from '../core/exception-group.js';
 import type { Coroutine } from '../core/fiber.js';
-import { whenDone } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
 import { Operation, operation } from '../core/operation.js';
-import { CancelRequest, Scope } from '../core/scope.js';
+import { Scope } from '../core/scope.js';
 import type { Task, TaskOptions } from '../core/task.js';
 import { Waiter } from '../core/waiter.js';
 import { type Body, checkWork, perform, ScopedWork, type Work } from '../core/work.js';
@@ -43,7 +43,7 @@ export class TaskGroup {
     }
     const task = this.#scope.loop.createTask(work, options);
     this.tasks.add(task);
-    whenDone(task, () => this.#childDone(task));
+    whenDoneFor(this.#scope.task, task, () => this.#childDone(task));
     // An eager child can shut the group down before it has joined it.
     if (this.#aborting) task.cancel();
     return task;
@@ -136,7 +136,7 @@ function rearmOuterCancel(scope: Scope): void {
   for (let outer = scope.outer; outer !== null; outer = outer.outer) {
     if (outer.cancelCount > 0) outermost = outer;
   }
-  if (outermost !== null) outermost.pending ??= new CancelRequest(undefined, true);
+  outermost?.rearm();
 }
 
 export function* runGroup<T>(body: Body<T, [TaskGroup]>): Coroutine<T> {

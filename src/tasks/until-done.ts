@@ -1,12 +1,14 @@
 import { currentLoop } from '../core/current-loop.js';
 import type { Coroutine } from '../core/fiber.js';
-import { type Future, whenDone } from '../core/future.js';
+import type { Future } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
+import { currentTask } from '../core/task.js';
 import { Waiter } from '../core/waiter.js';
 
 /** Waits for `future` without taking its outcome, and without cancelling it when cancelled. */
 export function* untilDone(future: Future): Coroutine<void> {
   const waiter = new Waiter();
-  const listener = whenDone(future, () => waiter.wake(), currentLoop());
+  const listener = whenDoneFor(currentTask(), future, () => waiter.wake(), currentLoop());
   try {
     yield waiter;
   } finally {

@@ -3,8 +3,10 @@ import { type Delay, toOptionalSeconds } from '../core/delay.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
-import { type Future, whenDone } from '../core/future.js';
+import type { Future } from '../core/future.js';
+import { whenDoneFor } from '../core/hooks.js';
 import { type Operation, operation } from '../core/operation.js';
+import { currentTask } from '../core/task.js';
 import { Waiter } from '../core/waiter.js';
 import type { ResultOf } from '../core/work.js';
 import type { WorkOrPromise } from './gather.js';
@@ -49,7 +51,8 @@ function* waitUntil(
       returnWhen === FIRST_COMPLETED || (returnWhen === FIRST_EXCEPTION && hasFailed);
     if (--unfinished === 0 || isEnough) waiter.wake();
   };
-  const listeners = futures.map((future) => whenDone(future, () => onDone(future), loop));
+  const task = currentTask();
+  const listeners = futures.map((future) => whenDoneFor(task, future, () => onDone(future), loop));
   try {
     yield waiter;
   } finally {
