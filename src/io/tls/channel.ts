@@ -96,14 +96,13 @@ export class TlsChannel implements StreamChannel {
   }
 
   get bufferedBytes(): number {
-    return this.#phase === 'open' || this.#phase === 'flushing'
-      ? this.#outgoing.bytes + this.#inner.bufferedBytes
-      : 0;
+    return this.#carriesData ? this.#outgoing.bytes + this.#inner.bufferedBytes : 0;
   }
 
   get isFlushed(): boolean {
-    if (this.#phase !== 'open') return this.#phase === 'finished' || this.#phase === 'closed';
-    return !this.#lostOutput && this.#outgoing.isEmpty && this.#inner.isFlushed;
+    if (this.#lostOutput) return false;
+    if (this.#phase !== 'open') return this.#isDone;
+    return this.#outgoing.isEmpty && this.#inner.isFlushed;
   }
 
   attach(sink: StreamSink): void {
@@ -134,8 +133,7 @@ export class TlsChannel implements StreamChannel {
     this.#incoming.clear();
     this.#setTimer(this.#settings.shutdownTimeout, () => {
       // A peer that has been sent everything, and only fails to answer, has cost nothing.
-      const isLoss = this.bufferedBytes > 0;
-      this.#finish(isLoss ? errors.shutdownTimedOut(this.#settings) : null);
+      this.#finish(this.bufferedBytes > 0 ? errors.shutdownTimedOut(this.#settings) : null);
     });
     this.#schedule();
   }
@@ -159,6 +157,10 @@ export class TlsChannel implements StreamChannel {
   run(): void {
     this.#stepComing = false;
     this.#advance();
+  }
+
+  get #carriesData(): boolean {
+    return this.#phase === 'open' || this.#phase === 'flushing';
   }
 
   get #isDone(): boolean {
@@ -277,7 +279,7 @@ export class TlsChannel implements StreamChannel {
   }
 
   #innerEnded(error: Error | null): void {
-    if (error !== null && this.bufferedBytes > 0) this.#lostOutput = true;
+    if (error !== null && this.#carriesData && !this.#inner.isFlushed) this.#lostOutput = true;
     this.#reportNodeWork();
     // A close_notify in the last chunk is announced only in a later tick.
     setImmediate(() => {

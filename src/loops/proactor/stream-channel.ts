@@ -110,6 +110,11 @@ export class NodeStreamChannel implements StreamChannel {
   /** Returns whether Node should go on reading. */
   #take(chunk: Buffer | null): boolean {
     if (this.#input !== 'open' || this.#isClosed) return false;
+    if (this.#options.direction === 'write') {
+      // Only a child's input is read at all, and its end means that the child has closed it.
+      if (chunk === null) this.#socket.destroy();
+      return false;
+    }
     if (chunk === null) this.#endInput();
     else this.#incoming.push(chunk);
     this.#schedule();
@@ -131,7 +136,8 @@ export class NodeStreamChannel implements StreamChannel {
       this.#input = 'over';
       this.#readError = error && restate(error);
     }
-    if (this.#writer.bufferedBytes > 0 || this.#options.direction === 'write') {
+    if (this.#options.direction === 'write') this.#readError ??= systemError('EPIPE', 'write');
+    if (this.#writer.bufferedBytes > 0) {
       this.#writer.fail(this.#readError ?? systemError('EPIPE', 'write'));
     }
     this.#schedule();
@@ -146,7 +152,8 @@ export class NodeStreamChannel implements StreamChannel {
     if (this.#writer.error !== null && this.#reading && this.#input === 'open') this.#endInput();
     while (this.#reading && this.#incoming.size > 0) deliverChunk(this.#incoming, this.#sink);
     if (this.#isClosed) return;
-    const hasReachedEnd = this.#reading && this.#input === 'over';
+    const wantsEnd = this.#options.direction === 'write' ? this.#socket.destroyed : this.#reading;
+    const hasReachedEnd = wantsEnd && this.#input === 'over';
     const error = this.#writer.error ?? (hasReachedEnd ? this.#readError : null);
     if (error !== null) {
       this.#hasFailed = true;
