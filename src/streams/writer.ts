@@ -3,16 +3,12 @@ import { describeValue, NotImplementedError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
 import type { IoEventLoop } from '../io/io-event-loop.js';
-import type { SslOption, TlsOptions } from '../io/tls/index.js';
-import type { Data, Transport, WriteTransport } from '../io/transports.js';
+import type { StartTlsOptions } from '../io/options.js';
+import type { SslOption } from '../io/tls/index.js';
+import type { Data, ExtraInfo, Transport, WriteTransport } from '../io/transports.js';
 import { untilDisposed } from './dispose.js';
 import { Drain, FlowControlProtocol } from './flow-control.js';
 import type { StreamReaderProtocol } from './protocol.js';
-
-export interface WriterTlsOptions extends Omit<TlsOptions, 'ssl'> {
-  /** The default is true for a writer that a server gave to its handler. */
-  serverSide?: boolean;
-}
 
 /** The sending side of a stream. Follow each `write` with `drain`, or the buffer has no bound. */
 export class StreamWriter<T extends WriteTransport = Transport> implements AsyncDisposable {
@@ -63,6 +59,11 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
   }
 
   /** A fact about the transport, such as `peername`, or else `fallback` (by default `null`). */
+  getExtraInfo<Name extends keyof ExtraInfo, Fallback = null>(
+    name: Name,
+    fallback?: Fallback,
+  ): ExtraInfo[Name] | Fallback;
+  getExtraInfo(name: string, fallback?: unknown): unknown;
   getExtraInfo(name: string, fallback?: unknown): unknown {
     return this.#transport.getExtraInfo(name, fallback);
   }
@@ -88,11 +89,12 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
 
   /**
    * Switches the connection to TLS. Bytes that are still unread count as the start of the
-   * handshake, so plain text from before it can never be read after it.
+   * handshake, so plain text from before it can never be read after it. `serverSide` is true
+   * by default for a writer that a server gave to its handler.
    *
    * When cancelled: the connection is closed if the handshake has begun.
    */
-  startTls(ssl: SslOption, options: WriterTlsOptions = {}): Operation<void> {
+  startTls(ssl: SslOption, options: StartTlsOptions = {}): Operation<void> {
     const protocol = this.#protocol as FlowControlProtocol | StreamReaderProtocol;
     if (!('takeUnread' in protocol)) {
       throw new NotImplementedError('startTls() needs a connection, and this writer has a pipe.');
@@ -104,6 +106,8 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
       ssl,
       { ...options, serverSide: options.serverSide ?? protocol.isServerSide },
     );
+    // If it is never awaited, the operation around it is the one to report.
+    handshake.close();
     return operation('writer.startTls', this.#upgrade(protocol, handshake));
   }
 
@@ -118,11 +122,7 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
   }
 
   *#upgrade(protocol: StreamReaderProtocol, handshake: Operation<Transport>): Coroutine<void> {
-    try {
-      yield* this.drain();
-    } finally {
-      handshake.close();
-    }
+    yield* this.drain();
     const transport = yield* handshake;
     this.#transport = transport as WriteTransport as T;
     protocol.replaceTransport(transport);

@@ -1,0 +1,118 @@
+import { Duplex } from 'node:stream';
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { WriteTransport } from '../../io/transports.js';
+import type { StreamReader } from '../reader.js';
+import type { StreamWriter } from '../writer.js';
+import { LentStreams } from './lent-streams.js';
+
+/** A duplex stream with the parts of `net.Socket` that `node:http` and its users rely on. */
+export interface ConnectionDuplex extends Duplex {
+  readonly remoteAddress?: string;
+  readonly remotePort?: number;
+  readonly localAddress?: string;
+  readonly localPort?: number;
+  /** Emits `timeout` after so many milliseconds without traffic. 0 turns that off. */
+  setTimeout(milliseconds: number, listener?: () => void): this;
+  /** Ends the writable side, and destroys the stream once that has finished. */
+  destroySoon(): void;
+}
+
+type Callback = (error?: Error | null) => void;
+
+/** The longest delay that `setTimeout` takes. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
+class StreamsDuplex extends Duplex implements ConnectionDuplex {
+  readonly #streams: LentStreams;
+  /** A failure that waits for the consumer to take the data which came before it. */
+  #readError: Error | null = null;
+  #idleTimer: NodeJS.Timeout | null = null;
+
+  constructor(streams: LentStreams) {
+    super({ allowHalfOpen: true });
+    this.#streams = streams;
+  }
+
+  setTimeout(milliseconds: number, listener?: () => void): this {
+    if (this.#idleTimer !== null) clearTimeout(this.#idleTimer);
+    this.#idleTimer = null;
+    if (milliseconds > 0 && !this.destroyed) {
+      const delay = Math.min(milliseconds, MAX_TIMEOUT_MS);
+      this.#idleTimer = setTimeout(() => this.emit('timeout'), delay).unref();
+      if (listener) this.once('timeout', listener);
+    } else if (listener) {
+      this.off('timeout', listener);
+    }
+    return this;
+  }
+
+  destroySoon(): void {
+    this.end(() => this.destroy());
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const isStarved = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.#readError !== null && isStarved) this.destroy(this.#readError);
+    return chunk;
+  }
+
+  override _read(): void {
+    this.#streams.read().then(
+      (chunk) => {
+        if (this.destroyed) return;
+        this.#idleTimer?.refresh();
+        this.push(chunk.length > 0 ? chunk : null);
+      },
+      (error: Error) => {
+        if (this.readableLength === 0) return void this.destroy(error);
+        this.#readError = error;
+        // A consumer that is waiting for more than there is has to ask again.
+        this.emit('readable');
+      },
+    );
+  }
+
+  override _writev(writes: { chunk: Buffer }[], callback: Callback): void {
+    this.#streams.write(writes.map(({ chunk }) => chunk)).then(() => {
+      this.#idleTimer?.refresh();
+      callback();
+    }, callback);
+  }
+
+  override _final(callback: Callback): void {
+    this.#streams.endOutput();
+    callback();
+  }
+
+  override _destroy(error: Error | null, callback: Callback): void {
+    this.setTimeout(0);
+    if (error === null && this.writableFinished) this.#streams.close();
+    else this.#streams.abort();
+    const done = (): void => callback(error);
+    this.#streams.untilClosed().then(done, done);
+  }
+}
+
+/**
+ * A Node duplex stream over a reader and a writer, which it takes over. `end()` half-closes the
+ * connection, and `destroy()` closes it at once.
+ *
+ * ```ts
+ * await startServer((reader, writer) => http.emit('connection', toDuplex(reader, writer)), options);
+ * ```
+ */
+export function toDuplex(
+  reader: StreamReader,
+  writer: StreamWriter<WriteTransport>,
+): ConnectionDuplex {
+  const duplex = new StreamsDuplex(new LentStreams('toDuplex', reader, writer));
+  for (const [side, key] of Object.entries({ remote: 'peername', local: 'sockname' } as const)) {
+    const address = writer.getExtraInfo(key);
+    if (address === null || typeof address === 'string') continue;
+    Object.assign(duplex, { [`${side}Address`]: address.host, [`${side}Port`]: address.port });
+  }
+  // Like a socket it reads ahead, so that an end or a failure is noticed without a consumer.
+  duplex.read(0);
+  return duplex;
+}
