@@ -36,6 +36,8 @@ export interface Blocker {
   addListener(fiber: Fiber): void;
   /** Returns false if it is too late, in which case the fiber throws the cancel by itself. */
   cancel(message?: string): boolean;
+  /** Wakes `fiber` if the cancel that it refused had come round a ring of waits. */
+  breakRing?(fiber: Fiber): void;
   cancelled(): boolean;
   /** For one that can fail with a CancelledError without counting as cancelled. */
   failedWithCancel?(): boolean;
@@ -174,7 +176,9 @@ export class Fiber implements Listener {
   }
 
   interrupt(request: CancelRequest): void {
-    if (!this.blocker?.cancel(request.message)) this.interruption = request;
+    if (this.blocker?.cancel(request.message)) return;
+    this.interruption = request;
+    this.blocker?.breakRing?.(this);
   }
 
   /** Goes on when an async function that the fiber called has ended, without a trip round the loop. */

@@ -184,6 +184,13 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   /** @internal */
+  breakRing(fiber: Fiber): void {
+    if (!this.#cancelInProgress || this.done() || !this.listeners().includes(fiber)) return;
+    this.removeListener(fiber);
+    fiber.loop.scheduler.enqueue(fiber);
+  }
+
+  /** @internal */
   fiberFinished(failed: boolean, outcome: unknown): void {
     const { rootScope, loop } = this;
     const { pending } = rootScope;

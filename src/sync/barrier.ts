@@ -1,4 +1,4 @@
-import { checkInteger, nameError, RuntimeError } from '../core/errors.js';
+import { checkFunction, checkInteger, nameError, RuntimeError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
 import { type Body, perform } from '../core/work.js';
@@ -47,6 +47,7 @@ export class Barrier {
 
   /** Waits, then runs `body` with this task's place. When cancelled: as `wait`. */
   with<T>(body: Body<T, [index: number]>): Operation<T> {
+    checkFunction(body, 'barrier.with');
     return operation('barrier.with', this.#passThen(body), 'body');
   }
 

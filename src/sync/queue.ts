@@ -141,7 +141,13 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
         throw error;
       }
     }
-    this.putNowait(item);
+    try {
+      this.putNowait(item);
+    } catch (error) {
+      // A priority queue could not order the item, so the room is still free.
+      this.#putters.wakeNext();
+      throw error;
+    }
   }
 
   *#get(): Coroutine<T> {

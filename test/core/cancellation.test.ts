@@ -1,0 +1,490 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
+import {
+  abortable,
+  CancelledError,
+  createTask,
+  currentSignal,
+  currentTask,
+  Event,
+  Future,
+  isCancellation,
+  Lock,
+  Queue,
+  run,
+  sleep,
+  type Task,
+  timeout,
+  type Timeout,
+  TimeoutError,
+  uninterrupted,
+  wrapFuture,
+} from 'asyncio-ts';
+import { simulate, test } from '../support/harness.js';
+import {
+  Boom,
+  fails,
+  forever,
+  gate,
+  inBothStyles,
+  inBothStylesForReal,
+  iterations,
+  now,
+  slowToStop,
+} from './support.js';
+
+inBothStyles('a cancel is thrown once, with its message, and clean-up may wait', function* (co) {
+  const log: string[] = [];
+  const task = createTask(
+    co(function* () {
+      try {
+        yield forever();
+      } finally {
+        log.push(yield sleep(1, 'one'));
+        log.push(yield sleep(1, 'two'));
+      }
+      log.push('after');
+    }),
+  );
+  yield sleep(0);
+  assert.equal(task.cancel('why'), true);
+  assert.deepEqual([task.cancelled(), task.cancelling()], [false, 1]);
+  assert.equal((yield* fails(task, CancelledError)).message, 'why');
+  assert.deepEqual([log, now(), task.cancelled(), task.cancel()], [['one', 'two'], 2, true, false]);
+});
+
+inBothStyles('a task that is cancelled before it starts never runs', function* () {
+  const task = createTask(() => assert.fail());
+  task.cancel();
+  yield* fails(task, CancelledError);
+});
+
+inBothStyles('a second cancel cuts clean-up short', function* (co) {
+  const log: string[] = [];
+  const task = createTask(slowToStop(co, 10, log));
+  for (let count = 0; count < 2; count++) {
+    yield sleep(1);
+    task.cancel();
+  }
+  yield* fails(task, CancelledError);
+  assert.deepEqual([log, now(), task.cancelling()], [[], 2, 2]);
+});
+
+inBothStyles('a cancel passes to the future that the task awaits', function* (co) {
+  const future = new Future();
+  const inner = createTask(
+    co(function* () {
+      yield future;
+    }),
+  );
+  const outer = createTask(
+    co(function* () {
+      yield inner;
+    }),
+  );
+  yield sleep(1);
+  outer.cancel();
+  yield* fails(outer, CancelledError);
+  assert.ok(inner.cancelled() && future.cancelled());
+});
+
+inBothStyles('tasks that await each other can be cancelled', function* () {
+  const a: Task = createTask(() => b);
+  const b: Task = createTask(() => a);
+  yield sleep(1);
+  a.cancel();
+  yield* fails(a, CancelledError);
+  yield* fails(b, CancelledError);
+});
+
+inBothStyles('a task can refuse a cancel and take it back', function* (co) {
+  const task = createTask(
+    co(function* () {
+      yield* fails(forever(), CancelledError);
+      return [currentTask()!.uncancel(), yield sleep(1, 'went on')];
+    }),
+  );
+  yield sleep(0);
+  task.cancel();
+  assert.deepEqual(yield task, [0, 'went on']);
+});
+
+inBothStyles('uncancel drops a cancel that has not been thrown', function* () {
+  const task = createTask(sleep(1, 'ran'));
+  task.cancel();
+  task.cancel();
+  assert.deepEqual([task.uncancel(), task.uncancel(), task.uncancel()], [1, 0, 0]);
+  assert.equal(yield task, 'ran');
+});
+
+inBothStyles('a task that cancels itself runs to its next real suspension', function* (co) {
+  const queue = new Queue();
+  const task = createTask(
+    co(function* () {
+      currentTask()!.cancel();
+      yield queue.put(1);
+      yield sleep(0);
+      yield queue.put(2);
+    }),
+  );
+  yield* fails(task, CancelledError);
+  assert.equal(queue.qsize(), 1);
+  yield* fails(
+    createTask(() => currentTask()!.cancel()),
+    CancelledError,
+  );
+});
+
+test('a cancel reaches every branch of Promise.all', () =>
+  simulate(async () => {
+    const task = createTask(() =>
+      Promise.allSettled([forever(), timeout(9, forever), new Event().wait()]),
+    );
+    await sleep(1);
+    task.cancel();
+    const outcomes = await task;
+    assert.deepEqual(
+      outcomes.map((each) => each.status === 'rejected' && each.reason.name),
+      Array(3).fill('CancelledError'),
+    );
+  }));
+
+test('a wait that outlives its timeout is still cancelled with the task', () =>
+  simulate(async () => {
+    const lock = new Lock();
+    const task = createTask(async () => {
+      let loser!: Promise<unknown>;
+      await timeout(9, () => {
+        loser = Promise.resolve(lock.with(forever));
+        return Promise.race([loser, sleep(1)]);
+      });
+      await loser;
+    });
+    await sleep(20);
+    task.cancel();
+    await assert.rejects(task, CancelledError);
+    assert.equal(lock.locked(), false);
+  }));
+
+test('a catch left dangling on a task only watches it', () =>
+  run(async () => {
+    const foreign = gate();
+    const child = createTask(forever);
+    const parent = createTask(async () => {
+      void child.finally(() => {}).catch(() => {});
+      await foreign.promise;
+      await forever();
+    });
+    await sleep(0);
+    parent.cancel();
+    foreign.open();
+    await assert.rejects(parent, CancelledError);
+    assert.equal(child.cancelling(), 0);
+  }));
+
+test('a chain on a task is a wait like any other once it is awaited', () =>
+  simulate(async () => {
+    const child = createTask(forever);
+    await assert.rejects(
+      timeout(1, () => child.then(() => {}).finally(() => {})),
+      TimeoutError,
+    );
+    assert.ok(child.cancelled());
+  }));
+
+inBothStyles(
+  'uninterrupted gives its value, and the next operation throws the cancel',
+  function* (co) {
+    const queue = new Queue();
+    const task = createTask(
+      co(function* () {
+        queue.putNowait(
+          yield uninterrupted(
+            co(function* () {
+              yield* fails(timeout(2, forever), TimeoutError);
+              return yield sleep(1, 'whole');
+            }),
+          ),
+        );
+        yield queue.put('too late');
+      }),
+    );
+    yield sleep(1);
+    task.cancel();
+    yield* fails(task, CancelledError);
+    assert.deepEqual([now(), queue.getNowait(), queue.qsize()], [3, 'whole', 0]);
+  },
+);
+
+inBothStyles('uninterrupted keeps a second cancel from clean-up', function* (co) {
+  const log: string[] = [];
+  const task = createTask(
+    co(function* () {
+      try {
+        yield forever();
+      } finally {
+        log.push(yield uninterrupted(sleep(10, 'cleaned up')));
+      }
+    }),
+  );
+  for (let count = 0; count < 2; count++) {
+    yield sleep(1);
+    task.cancel();
+  }
+  yield* fails(task, CancelledError);
+  assert.deepEqual([log, now()], [['cleaned up'], 11]);
+});
+
+inBothStylesForReal(
+  'a cancel that meets a foreign promise is thrown at the next operation',
+  function* (co) {
+    const done = new Future();
+    done.setResult(1);
+    for (const next of [() => new Queue().put(1), () => done, forever]) {
+      const foreign = gate<string>();
+      const log: string[] = [];
+      const task = createTask(
+        co(function* () {
+          log.push(yield foreign.promise);
+          try {
+            yield next();
+            log.push('not cancelled');
+          } finally {
+            log.push(yield sleep(0, 'cleaned up'));
+          }
+        }),
+      );
+      yield sleep(0);
+      task.cancel('why');
+      yield* iterations();
+      assert.equal(task.done(), false);
+      foreign.open('value');
+      assert.equal((yield* fails(task, CancelledError)).message, 'why');
+      assert.deepEqual(log, ['value', 'cleaned up']);
+    }
+  },
+);
+
+inBothStylesForReal('with no further operation, the task ends as cancelled', function* (co) {
+  const foreign = gate();
+  const task = createTask(
+    co(function* () {
+      yield foreign.promise;
+    }),
+  );
+  yield sleep(0);
+  task.cancel();
+  foreign.open();
+  yield* fails(task, CancelledError);
+});
+
+inBothStylesForReal(
+  'a timeout that passed during a foreign promise throws at its end',
+  function* (co) {
+    const foreign = gate();
+    createTask(
+      co(function* () {
+        yield* iterations();
+        foreign.open();
+      }),
+    );
+    yield* fails(
+      timeout(0, () => foreign.promise),
+      TimeoutError,
+    );
+    yield sleep(0);
+  },
+);
+
+inBothStylesForReal('wrapFuture stops waiting, and drops what comes later', function* () {
+  const foreign = gate();
+  yield* fails(
+    timeout(0, () => wrapFuture(foreign.promise)),
+    TimeoutError,
+  );
+  foreign.fail(new Boom());
+  assert.equal(yield wrapFuture(Promise.resolve(1)), 1);
+  yield* fails(wrapFuture(Promise.reject(new Boom())), Boom);
+  assert.throws(() => wrapFuture(1 as never), /needs a promise/);
+});
+
+inBothStylesForReal('abortable aborts, waits for the promise, then throws', function* () {
+  const foreign = gate();
+  let given!: AbortSignal;
+  const task = createTask(abortable((signal) => ((given = signal), foreign.promise)));
+  yield sleep(0);
+  task.cancel('why');
+  yield* iterations();
+  assert.deepEqual([given.aborted, task.done()], [true, false]);
+  foreign.fail(new Boom());
+  assert.equal((yield* fails(task, CancelledError)).message, 'why');
+  assert.equal(yield abortable(async () => 1), 1);
+  yield* fails(
+    abortable(() => Promise.reject(new Boom())),
+    Boom,
+  );
+});
+
+test('abortable aborts a value that a cancel has overtaken', () =>
+  run(async () => {
+    const foreign = gate();
+    let given!: AbortSignal;
+    const task = createTask(abortable((signal) => ((given = signal), foreign.promise)));
+    await sleep(0);
+    void foreign.promise.then(() => task.cancel());
+    foreign.open();
+    await assert.rejects(task, CancelledError);
+    assert.ok(given.aborted);
+  }));
+
+inBothStylesForReal(
+  'an error from currentSignal is the cancel, and is not thrown again',
+  function* (co) {
+    const log: unknown[] = [];
+    const task = createTask(
+      co(function* () {
+        try {
+          yield setTimeout(1e6, null, { signal: currentSignal() });
+        } catch (error) {
+          log.push(
+            (error as Error).name,
+            isCancellation(error),
+            yield sleep(0, 'cleaned up'),
+            currentSignal().aborted,
+          );
+          throw error;
+        }
+      }),
+    );
+    yield sleep(0);
+    task.cancel();
+    yield* fails(task, CancelledError);
+    assert.deepEqual(log, ['AbortError', true, 'cleaned up', false]);
+  },
+);
+
+inBothStylesForReal('throwIfAborted throws the cancel, once', function* (co) {
+  const foreign = gate();
+  const log: string[] = [];
+  const task = createTask(
+    co(function* () {
+      const signal = currentSignal();
+      yield foreign.promise;
+      try {
+        signal.throwIfAborted();
+      } finally {
+        log.push(yield sleep(0, 'cleaned up'));
+      }
+    }),
+  );
+  yield sleep(0);
+  task.cancel();
+  yield* iterations();
+  foreign.open();
+  yield* fails(task, CancelledError);
+  assert.deepEqual(log, ['cleaned up']);
+});
+
+/** As `fetch` leaves behind: a listener that reads the reason, though its promise has settled. */
+function leaveListener() {
+  const signal = currentSignal();
+  signal.addEventListener('abort', () => signal.reason);
+}
+
+for (const order of ['before the cancel', 'in the next step'] as const) {
+  test(`a stale listener does not absorb the cancel, if a promise settles ${order}`, () =>
+    run(async () => {
+      const foreign = gate();
+      const task = createTask(async () => {
+        leaveListener();
+        await foreign.promise;
+        await sleep(0);
+        assert.fail();
+      });
+      await sleep(0);
+      createTask(() => {
+        if (order === 'before the cancel') foreign.open();
+        task.cancel();
+      });
+      createTask(() => foreign.open());
+      await assert.rejects(task, CancelledError);
+    }));
+}
+
+inBothStyles('a stale listener does not absorb a cancel that was held back', function* (co) {
+  const task = createTask(
+    co(function* () {
+      leaveListener();
+      yield uninterrupted(sleep(0));
+      yield sleep(1);
+      assert.fail();
+    }),
+  );
+  yield sleep(0);
+  task.cancel();
+  yield* fails(task, CancelledError);
+});
+
+test('a task that swallows the error of its signal still ends as cancelled', () =>
+  run(async () => {
+    const task = createTask(async () => {
+      await setTimeout(1e6, null, { signal: currentSignal() }).catch(() => {});
+      await sleep(0);
+    });
+    await sleep(0);
+    task.cancel();
+    await assert.rejects(task, CancelledError);
+  }));
+
+inBothStyles('a signal belongs to its scope', function* () {
+  const outer = currentSignal();
+  let inner!: AbortSignal;
+  assert.equal(currentSignal(), outer);
+  const error = yield* fails(
+    timeout(1, () => ((inner = currentSignal()), forever())),
+    TimeoutError,
+  );
+  assert.deepEqual([inner.aborted, outer.aborted], [true, false]);
+  const errors = [inner.reason, new Error('', { cause: inner.reason }), error, new Boom(), null];
+  assert.deepEqual(errors.map(isCancellation), [true, true, false, false, false]);
+});
+
+const FETCHES = {
+  abortable: (url: string) => abortable((signal) => fetch(url, { signal })),
+  currentSignal: (url: string) => fetch(url, { signal: currentSignal() }),
+};
+
+for (const [bridge, get] of Object.entries(FETCHES)) {
+  inBothStylesForReal(
+    `a timeout aborts a fetch that gets no answer, through ${bridge}`,
+    function* (co) {
+      const server = createServer().listen(0, '127.0.0.1');
+      yield once(server, 'listening');
+      const hungUp = gate();
+      let deadline!: Timeout;
+      let cleanedUp = false;
+      const expire = createTask(async () => {
+        const [request] = await once(server, 'request');
+        request.socket.on('close', hungUp.open);
+        deadline.reschedule(now() + 0.001);
+      });
+      const body = co(function* (limit: Timeout) {
+        deadline = limit;
+        try {
+          yield get(`http://127.0.0.1:${(server.address() as AddressInfo).port}/`);
+        } finally {
+          cleanedUp = yield sleep(0, true);
+        }
+      });
+      yield* fails(timeout(60, body), TimeoutError);
+      yield expire;
+      yield hungUp.promise;
+      assert.ok(cleanedUp);
+      server.close().closeAllConnections();
+      yield once(server, 'close');
+    },
+  );
+}
