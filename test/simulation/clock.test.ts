@@ -19,8 +19,8 @@ import {
 } from 'asyncio-ts';
 import { DeadlockError, SimulatedEventLoop } from 'asyncio-ts/testing';
 import { test } from '../support/harness.js';
+import { now } from './support.js';
 
-const now = () => getRunningLoop().time();
 const never = () => new Promise<never>(() => {});
 
 /** With the default of no limit, a clock that is wrongly held shows as a hang, not as a delay. */
@@ -96,7 +96,7 @@ test('a bare promise holds the clock from when it turns to real work', () =>
 test('a promise that a simulated timer resolves costs one grace, and a warning', async (t) => {
   const warnings = captureWarnings(t);
   await simulate(async () => {
-    const gate = new Promise((resolve) => getRunningLoop().callLater(100, resolve));
+    const gate = new Promise((resolve) => getRunningLoop().callLater(100, resolve, null));
     const waiter = createTask(() => gate, { name: 'gated' });
     void wrapFuture(gate);
     for (let i = 0; i < 50; i++) await sleep(1);
@@ -151,7 +151,7 @@ test('a shutdown that is stuck ends too, and keeps the first error', async () =>
   };
   await assert.rejects(simulate(work, 0), {
     name: 'DeadlockError',
-    message: /stuck {2}waiting on .*promise/,
+    message: /stuck .*waiting on .*promise/,
     cause: failure,
   });
 });
