@@ -94,6 +94,8 @@ export class PoolWorker {
       this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
       this.#events.exited();
     });
+    // A process that could not be spawned never exits.
+    if (child !== undefined && child.pid === undefined) child.once('close', this.#events.exited);
     await ready;
     if (!this.#stopped) this.#events.ready();
   }

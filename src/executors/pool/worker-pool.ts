@@ -5,15 +5,11 @@ import type { Future } from '../../core/future.js';
 import { openSnapshot, type WorkerKind } from '../clone/snapshot.js';
 import type { JobReply, JobRequest } from '../job.js';
 import { receivePendingCalls } from '../threadsafe/exposure.js';
+import { JobQueue } from './job-queue.js';
 import { PoolWorker } from './pool-worker.js';
 
 /** An idle worker holds about as much memory as a small program, and a new one starts quickly. */
 const IDLE_MS = 60_000;
-
-interface Entry {
-  request: JobRequest;
-  future: Future;
-}
 
 /** A queue of jobs, and up to `size` workers that are started as the jobs need them. */
 export class WorkerPool {
@@ -21,7 +17,7 @@ export class WorkerPool {
   readonly ended: Promise<void>;
   readonly #kind: WorkerKind;
   readonly #size: number;
-  readonly #queue = new Set<Entry>();
+  readonly #queue = new JobQueue();
   readonly #starting = new Set<PoolWorker>();
   readonly #idle = new Map<PoolWorker, NodeJS.Timeout>();
   readonly #busy = new Map<PoolWorker, Future>();
@@ -47,12 +43,11 @@ export class WorkerPool {
 
   /** Settles `future` with the job's outcome. Cancelling it takes the job out of the queue. */
   add(request: JobRequest, future: Future): void {
-    const entry = { request, future };
-    this.#queue.add(entry);
+    const job = this.#queue.add(request, future);
     future.addListener({
       loop: future.loop,
       immediate: true,
-      run: () => this.#queue.delete(entry) && this.#balance(),
+      run: () => this.#queue.delete(job) && this.#balance(),
     });
     this.#balance();
   }
@@ -64,34 +59,28 @@ export class WorkerPool {
   }
 
   cancelQueued(): void {
-    for (const { future } of this.#takeQueue()) future.cancel();
+    for (const future of this.#queue.takeAll()) future.cancel();
     this.#balance();
   }
 
   /** Stops every worker now, and passes the future of each unfinished job to `abandon`. */
   terminate(abandon: (future: Future) => void): void {
-    const futures = [...this.#busy.values(), ...this.#takeQueue().map(({ future }) => future)];
+    const futures = [...this.#busy.values(), ...this.#queue.takeAll()];
     for (const worker of this.#busy.keys()) this.#retire(worker);
     this.close();
     for (const future of futures) if (!future.done()) abandon(future);
   }
 
-  #takeQueue(): Entry[] {
-    const entries = [...this.#queue];
-    this.#queue.clear();
-    return entries;
-  }
-
   /** Hands out jobs, then starts or stops workers to suit what is left. */
   #balance(): void {
     for (const [worker, idleTimer] of this.#idle) {
-      const [entry] = this.#queue;
-      if (entry === undefined) break;
+      const job = this.#queue.first;
+      if (job === null) break;
       clearTimeout(idleTimer);
-      this.#queue.delete(entry);
+      this.#queue.delete(job);
       this.#idle.delete(worker);
-      this.#busy.set(worker, entry.future);
-      worker.run(entry.request);
+      this.#busy.set(worker, job.future);
+      worker.run(job.request);
     }
     while (this.#starting.size < Math.min(this.#queue.size, this.#size - this.#busy.size)) {
       // Outside the current task, which the worker would otherwise keep in memory.
@@ -134,7 +123,7 @@ export class WorkerPool {
 
   #mourn(worker: PoolWorker, error: Error): void {
     // A failed start costs the job that it was for, or a fault that lasts would be retried for ever.
-    const [next] = this.#queue;
+    const next = this.#queue.first;
     const future = this.#starting.has(worker) ? next?.future : this.#busy.get(worker);
     if (this.#idle.has(worker)) warn('ASYNCIO_WORKER_DIED', `Between jobs: ${error.message}`);
     this.#forget(worker);

@@ -9,6 +9,7 @@ import {
   currentThreadId,
   Lane,
   type PendingCounter,
+  release,
   type Reply,
   type Request,
 } from './protocol.js';
@@ -40,6 +41,8 @@ export class Connection {
     findExposure(address)?.openSpareLanes();
     this.#waitUntil(() => this.#isClosed() || index < this.#count(Counter.lanesOpen), Infinity);
     this.#lane = new Lane(address, index, (reply) => this.#receive(reply));
+    // Any message makes the loop open another spare lane, and this thread may never send a call.
+    this.#lane.send({ type: 'join' });
     if (connections.size === 0) process.on('exit', leaveAll);
     connections.set(address.id, this);
   }
@@ -98,9 +101,7 @@ export class Connection {
       const options = { label: `In the call of ${name}(), args`, move: false };
       pack(values, options, (args) => this.#lane.send(toRequest(args)));
     } catch (error) {
-      Atomics.sub(this.#address.counters, counter, 1);
-      Atomics.add(this.#address.counters, Counter.changes, 1);
-      Atomics.notify(this.#address.counters, Counter.changes);
+      release(this.#address, counter);
       throw error;
     }
   }

@@ -6,12 +6,13 @@ import { iscoroutine } from '../../core/work.js';
 import { pack, type Parcel, unpack } from '../clone/parcel.js';
 import {
   type Address,
+  announceChange,
   closedError,
   Counter,
   currentThreadId,
   Lane,
   newCounters,
-  type PendingCounter,
+  release,
   type Reply,
   type Request,
 } from './protocol.js';
@@ -96,7 +97,7 @@ export class Exposure {
       for (const task of tasks.values()) task.cancel();
     }
     this.#peers.clear();
-    this.#announceChange();
+    announceChange(this.address);
   }
 
   openSpareLanes(): void {
@@ -108,7 +109,7 @@ export class Exposure {
       const peer: Peer = { lane: new Lane(this.address, index, receive), tasks: new Map() };
       this.#peers.add(peer);
       Atomics.store(counters, Counter.lanesOpen, index + 1);
-      this.#announceChange();
+      announceChange(this.address);
     }
   }
 
@@ -133,7 +134,7 @@ export class Exposure {
 
   #schedule(name: string, args: Parcel): void {
     const callback = (): unknown => {
-      this.#release(Counter.callbacks);
+      release(this.address, Counter.callbacks);
       const result = this.#functions.get(name)!(...(unpack(args) as unknown[]));
       // An operation or a generator is lazy, and nobody else is there to start it.
       return iscoroutine(result) ? this.loop.createTask(result, { name }) : result;
@@ -145,7 +146,7 @@ export class Exposure {
     const work = (): unknown => this.#functions.get(name)!(...(unpack(args) as unknown[]));
     const finish = (failed: boolean, outcome: unknown): void => {
       this.#reply(peer, call, name, failed, outcome);
-      this.#release(Counter.tasks);
+      release(this.address, Counter.tasks);
     };
     let task: Task;
     try {
@@ -159,14 +160,14 @@ export class Exposure {
       if (!peer.lane.isOpen) {
         // Its caller is gone, so an error stays unretrieved and reaches the exception handler.
         this.#forgetIfFinished(peer);
-        this.#release(Counter.tasks);
+        release(this.address, Counter.tasks);
       } else if (!task.cancelled()) {
         finish(task.isFailure(), task.takeOutcome());
       } else if (this.loop.shuttingDown) {
         finish(true, closedError());
       } else {
         peer.lane.send({ type: 'cancelled', call });
-        this.#release(Counter.tasks);
+        release(this.address, Counter.tasks);
       }
     };
     // At once, so that a result is on its way even if the loop stops in this iteration.
@@ -185,15 +186,5 @@ export class Exposure {
 
   #forgetIfFinished(peer: Peer): void {
     if (peer.tasks.size === 0) this.#peers.delete(peer);
-  }
-
-  #release(counter: PendingCounter): void {
-    Atomics.sub(this.address.counters, counter, 1);
-    this.#announceChange();
-  }
-
-  #announceChange(): void {
-    Atomics.add(this.address.counters, Counter.changes, 1);
-    Atomics.notify(this.address.counters, Counter.changes);
   }
 }

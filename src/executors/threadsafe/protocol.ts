@@ -42,12 +42,24 @@ export type Request =
   | { type: 'callback'; name: string; args: Parcel }
   | { type: 'task'; call: number; name: string; args: Parcel }
   | { type: 'cancel'; call: number }
-  | { type: 'leave' };
+  | { type: 'join' | 'leave' };
 
 export type Reply =
   | { type: 'returned' | 'threw'; call: number; outcome: Parcel }
   | { type: 'cancelled'; call: number }
   | { type: 'closed' };
+
+/** Wakes the threads that are blocked on this handle, so that each checks what it waits for. */
+export function announceChange({ counters }: Address): void {
+  Atomics.add(counters, Counter.changes, 1);
+  Atomics.notify(counters, Counter.changes);
+}
+
+/** Gives back the place that a call took among the pending ones. */
+export function release(address: Address, counter: PendingCounter): void {
+  Atomics.sub(address.counters, counter, 1);
+  announceChange(address);
+}
 
 export function currentThreadId(): number {
   return process.getBuiltinModule('node:worker_threads').threadId;
