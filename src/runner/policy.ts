@@ -2,13 +2,38 @@ import { loopOf, setFallbackLoops } from '../core/current-loop.js';
 import { describeValue, RuntimeError } from '../core/errors.js';
 import { frames } from '../core/frame.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
+import { AbstractChildWatcher } from '../loops/process/child-watcher.js';
+import { newDefaultChildWatcher, setChildWatcherSource } from '../loops/process/watchers.js';
 import { defaultLoop, newPlatformLoop } from './default-loop.js';
 
-/** Decides which loop code outside any loop gets, and how new loops are made. */
+/** Decides which loop code outside any loop gets, how new loops are made, and who watches children. */
 export abstract class AbstractEventLoopPolicy {
+  #childWatcher: AbstractChildWatcher | null = null;
+
   abstract getEventLoop(): AbstractEventLoop;
   abstract setEventLoop(loop: AbstractEventLoop | null): void;
   abstract newEventLoop(): AbstractEventLoop;
+
+  /** The watcher that was set or, without one, the best that works here. */
+  getChildWatcher(): AbstractChildWatcher {
+    return (this.#childWatcher ??= newDefaultChildWatcher());
+  }
+
+  /** Closes the previous watcher, and has `watcher` take new children. `null` restores the default. */
+  setChildWatcher(watcher: AbstractChildWatcher | null): void {
+    if (watcher !== null && !(watcher instanceof AbstractChildWatcher)) {
+      throw new TypeError(
+        `setChildWatcher() needs an AbstractChildWatcher or null, but got ${describeValue(watcher)}.`,
+      );
+    }
+    if (watcher !== this.#childWatcher) this.#childWatcher?.close();
+    this.#childWatcher = watcher;
+  }
+
+  /** @internal */
+  protected attachChildWatcher(loop: AbstractEventLoop | null): void {
+    this.#childWatcher?.attachLoop(loop);
+  }
 }
 
 /** Gives the loop that was set or, without one, the default loop, which starts on demand. */
@@ -24,6 +49,7 @@ export class DefaultEventLoopPolicy extends AbstractEventLoopPolicy {
       throw new TypeError(`setEventLoop() needs a loop or null, but got ${describeValue(loop)}.`);
     }
     this.#loop = loop;
+    this.attachChildWatcher(loop);
   }
 
   newEventLoop(): AbstractEventLoop {
@@ -75,4 +101,15 @@ export function newEventLoop(): AbstractEventLoop {
   return getEventLoopPolicy().newEventLoop();
 }
 
+/** The policy's child watcher, which the selector loops of this thread use. */
+export function getChildWatcher(): AbstractChildWatcher {
+  return getEventLoopPolicy().getChildWatcher();
+}
+
+/** Sets the policy's child watcher, and closes the previous one. `null` restores the default. */
+export function setChildWatcher(watcher: AbstractChildWatcher | null): void {
+  getEventLoopPolicy().setChildWatcher(watcher);
+}
+
+setChildWatcherSource(getChildWatcher);
 setFallbackLoops({ defaultLoop, policyLoop: () => getEventLoopPolicy().getEventLoop() });

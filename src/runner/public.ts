@@ -1,10 +1,12 @@
 export {
   AbstractEventLoopPolicy,
   DefaultEventLoopPolicy,
+  getChildWatcher,
   getEventLoop,
   getEventLoopPolicy,
   getRunningLoop,
   newEventLoop,
+  setChildWatcher,
   setEventLoop,
   setEventLoopPolicy,
 } from './policy.js';

@@ -5,6 +5,7 @@ import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
 import { currentTask, type Task } from '../core/task.js';
 import { checkWork, type Work } from '../core/work.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
+import { exitWhenReleased, InterruptGuard, withInterruptsHeld } from './interrupt.js';
 import { newEventLoop } from './policy.js';
 import { shutDown } from './shutdown.js';
 
@@ -48,9 +49,15 @@ export class Runner implements AsyncDisposable {
   }
 
   /** Runs `work` as a task, and settles as it does. Other tasks pause until the next run. */
-  async run<T>(
+  run<T>(work: Work<T>, options: { context?: Context; signal?: AbortSignal } = {}): Promise<T> {
+    return this.execute(work, options, false);
+  }
+
+  /** @internal With `thenClose`, a Ctrl-C in the shutdown counts on from those during `work`. */
+  async execute<T>(
     work: Work<T>,
-    options: { context?: Context; signal?: AbortSignal } = {},
+    options: { context?: Context; signal?: AbortSignal },
+    thenClose: boolean,
   ): Promise<T> {
     checkWork(work, 'run');
     checkContext(options.context);
@@ -62,18 +69,26 @@ export class Runner implements AsyncDisposable {
     const loop = this.getLoop();
     const task: Task<T> = loop.createTask(work, { context: options.context ?? this.#context });
     if (options.signal !== undefined) cancelOnAbort(task, options.signal);
+    const guard = new InterruptGuard(task);
     this.#running = true;
     try {
       return await loop.runUntilComplete(task);
+    } catch (error) {
+      if (!guard.endedByInterrupt) throw error;
+      exitWhenReleased();
+      // The process ends first. A rejection would print a stack trace.
+      return new Promise<never>(() => {});
     } finally {
       this.#running = false;
+      if (thenClose || guard.endedByInterrupt) await this.close().finally(() => guard.release());
+      else guard.release();
     }
   }
 
   /** Cancels the remaining tasks, waits for their clean-up, and closes transports and the loop. */
   async close(): Promise<void> {
     this.#checkIdle('close');
-    await (this.#closing ??= shutDown(this.#loop, this.#shutdownSeconds));
+    await (this.#closing ??= withInterruptsHeld(() => shutDown(this.#loop, this.#shutdownSeconds)));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -100,6 +115,8 @@ export class Runner implements AsyncDisposable {
  * Runs `work` on a new loop, and settles as it does. Before that it cancels the tasks that are
  * left, waits for their clean-up, and flushes and closes the transports that are left.
  *
+ * Ctrl-C cancels `work`. If that ends it, the process exits as interrupted after the same shutdown.
+ *
  * ```ts
  * await run(async () => {
  *   await sleep(1);
@@ -109,7 +126,7 @@ export class Runner implements AsyncDisposable {
 export async function run<T>(work: Work<T>, options: RunOptions = {}): Promise<T> {
   const runner = new Runner(options);
   try {
-    return await runner.run(work, { signal: options.signal });
+    return await runner.execute(work, { signal: options.signal }, true);
   } finally {
     await runner.close();
   }

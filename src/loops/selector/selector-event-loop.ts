@@ -1,8 +1,10 @@
 import { describeValue, NotImplementedError } from '../../core/errors.js';
 import type { Backend } from '../../io/backend.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
+import type { Spawner } from '../../streams/process/spawner.js';
 import { AbstractEventLoop } from '../abstract-event-loop.js';
 import { SelectorBackend } from './selector-backend.js';
+import { selectorSpawner } from './spawn/index.js';
 
 export interface SelectorEventLoopOptions {
   /**
@@ -48,5 +50,10 @@ export class SelectorEventLoop extends AbstractEventLoop {
   /** @internal */
   protected createBackend(): Backend {
     return new SelectorBackend(this, this.#smallestBatch);
+  }
+
+  /** @internal */
+  protected override get spawner(): Spawner {
+    return selectorSpawner(this);
   }
 }

@@ -1,0 +1,96 @@
+import { spawn, type SpawnOptions } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { TestContext } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import {
+  createSubprocessExec,
+  PIPE,
+  type ProcessOptions,
+  run,
+  SelectorEventLoop,
+  sleep,
+  type Work,
+} from 'asyncio-ts';
+import { selectorUnavailableReason } from '../../src/sys/support.js';
+import { onEachLoop } from '../contract/loops.js';
+
+export const needsPosix = { skip: process.platform === 'win32' && 'needs a POSIX system' };
+export const needsSelector = { skip: selectorUnavailableReason() ?? false };
+
+export const REAL = { needs: 'real', ...needsPosix } as const;
+
+export function onRealLoops(title: string, body: Parameters<typeof onEachLoop>[1]) {
+  onEachLoop(title, body, REAL);
+}
+
+export function onSelector<T>(work: Work<T>) {
+  return run(work, { loopFactory: () => new SelectorEventLoop() });
+}
+
+export async function outputOf(program: string, args: string[] = [], options?: ProcessOptions) {
+  const child = await createSubprocessExec(program, args, { ...options, stdout: PIPE });
+  return (await child.communicate()).stdout.toString();
+}
+
+export function temporaryDirectory(t: TestContext) {
+  const path = realpathSync(mkdtempSync(join(tmpdir(), 'asyncio-process-')));
+  t.after(() => rmSync(path, { recursive: true, force: true }));
+  return path;
+}
+
+/** Whether the pid is taken, by a zombie too. */
+export function exists(pid: number) {
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
+/** The children of this thread that nobody has reaped. Empty where the kernel does not list them. */
+export function childPids() {
+  const path = `/proc/self/task/${process.pid}/children`;
+  return existsSync(path) ? readFileSync(path, 'utf8').split(' ').filter(Boolean).map(Number) : [];
+}
+
+/** Blocks the thread until the child has ended, so that no loop has had a chance to notice. */
+export function blockUntilZombie(pid: number) {
+  while (!/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8')));
+}
+
+/** Waits for something that has no event. The test's own time limit bounds it. */
+export async function until(condition: () => boolean) {
+  while (!condition()) await sleep(0.002);
+}
+
+export function fixturePath(name: string) {
+  return fileURLToPath(new URL(`fixtures/${name}.ts`, import.meta.url));
+}
+
+/** Runs a fixture as a program of its own, and follows what it prints. */
+export function startFixture(t: TestContext, name: string, args: string[], options?: SpawnOptions) {
+  const argv = ['--import=tsx', fixturePath(name), ...args];
+  return follow(t, process.execPath, argv, options);
+}
+
+export function follow(t: TestContext, program: string, args: string[], options?: SpawnOptions) {
+  const child = spawn(program, args, { ...options, stdio: 'pipe' });
+  t.after(() => void child.kill('SIGKILL'));
+  let stdout = '';
+  let stderr = '';
+  child.stdout.on('data', (data) => (stdout += data));
+  child.stderr.on('data', (data) => (stderr += data));
+  const ended = once(child, 'close').then(([code, signal]) => {
+    return { code, signal, stderr, lines: stdout.split(/\r?\n/).filter(Boolean) };
+  });
+  async function printed(text: string) {
+    while (!stdout.includes(text)) {
+      const news = await Promise.race([once(child.stdout, 'data'), ended]);
+      if (!Array.isArray(news)) throw new Error(`It ended before "${text}": ${stdout}${stderr}`);
+    }
+  }
+  return { child, printed, ended };
+}
