@@ -5,33 +5,27 @@ import { MSG_DONTWAIT, SEND_FLAGS } from './transfer.js';
 
 const MSG_TRUNC = 0x20;
 
+// The size of a `struct mmsghdr` and the positions in it, in 64-bit and in 32-bit words.
+const LONGS = { each: 8, name: 0, iov: 2, iovCount: 3 } as const;
+const INTS = { each: 16, nameSize: 2, flags: 12, length: 14 } as const;
+
 /** An array of `struct mmsghdr`, each with one `struct iovec` and one address. */
 class MessageHeaders {
-  // Positions in a header, in 64-bit and in 32-bit words.
-  static readonly #LONGS = 8;
-  static readonly #NAME = 0;
-  static readonly #IOV = 2;
-  static readonly #IOV_COUNT = 3;
-  static readonly #INTS = 16;
-  static readonly #NAME_SIZE = 2;
-  static readonly #FLAGS = 12;
-  static readonly #LENGTH = 14;
-
   readonly ints: Int32Array;
   readonly names: Sockaddr[];
   readonly #vectors: BigUint64Array;
 
   constructor(count: number) {
     const { addressOf } = libc();
-    const longs = new BigUint64Array(count * MessageHeaders.#LONGS);
+    const longs = new BigUint64Array(count * LONGS.each);
     this.ints = new Int32Array(longs.buffer);
     this.#vectors = new BigUint64Array(2 * count);
     this.names = Array.from({ length: count }, () => new Sockaddr());
     for (let i = 0; i < count; i++) {
-      const base = i * MessageHeaders.#LONGS;
-      longs[base + MessageHeaders.#NAME] = addressOf(this.names[i].bytes);
-      longs[base + MessageHeaders.#IOV] = addressOf(this.#vectors.subarray(2 * i));
-      longs[base + MessageHeaders.#IOV_COUNT] = 1n;
+      const base = i * LONGS.each;
+      longs[base + LONGS.name] = addressOf(this.names[i].bytes);
+      longs[base + LONGS.iov] = addressOf(this.#vectors.subarray(2 * i));
+      longs[base + LONGS.iovCount] = 1n;
     }
   }
 
@@ -41,19 +35,19 @@ class MessageHeaders {
   }
 
   setNameSize(index: number, size: number): void {
-    this.ints[index * MessageHeaders.#INTS + MessageHeaders.#NAME_SIZE] = size;
+    this.ints[index * INTS.each + INTS.nameSize] = size;
   }
 
   nameSize(index: number): number {
-    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#NAME_SIZE];
+    return this.ints[index * INTS.each + INTS.nameSize];
   }
 
   flags(index: number): number {
-    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#FLAGS];
+    return this.ints[index * INTS.each + INTS.flags];
   }
 
   length(index: number): number {
-    return this.ints[index * MessageHeaders.#INTS + MessageHeaders.#LENGTH];
+    return this.ints[index * INTS.each + INTS.length];
   }
 }
 

@@ -18,16 +18,6 @@ const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
 const FD_WORD = EVENT_WORDS - 2;
 const TAG_WORD = EVENT_WORDS - 1;
 
-/** A `struct pollfd`: the descriptor, then the events asked for and found, 16 bits each. */
-const pollRequest = new Int32Array(2);
-
-/** Whether `fd` has one of `events`, an error or a hang-up right now. */
-export function isReady(fd: number, events: number): boolean {
-  pollRequest[0] = fd;
-  pollRequest[1] = events;
-  return libc().poll(pollRequest, 1, 0) > 0;
-}
-
 /** The calls on one epoll instance. Each event carries the descriptor and a tag of the caller's. */
 export class Epoll {
   /** The most events that one `poll` returns. The kernel keeps the rest for the next. */

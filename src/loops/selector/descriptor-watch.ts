@@ -2,16 +2,10 @@ import type { Coroutine } from '../../core/fiber.js';
 import type { Runnable } from '../../core/scheduler.js';
 import { WaitList } from '../../core/waiter.js';
 import type { DescriptorWatch, Direction } from '../../io/backend.js';
-import { AF_UNIX, SO_DOMAIN, SOL_SOCKET } from '../../sys/constants.js';
-import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLONESHOT, EPOLLOUT, isReady } from '../../sys/epoll.js';
+import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLONESHOT, EPOLLOUT } from '../../sys/epoll.js';
 import { EBADF } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
-import { getIntOption } from '../../sys/socket-calls.js';
-import { sleep } from '../../tasks/sleep.js';
 import type { Registration, Selector } from './selector.js';
-
-/** How long to wait for a full Unix peer that epoll cannot watch. */
-const BLIND_RETRY_SECONDS = 0.002;
 
 /** Those who care about one direction of a descriptor. */
 class Interest implements Runnable {
@@ -114,8 +108,6 @@ export class SelectorWatch implements DescriptorWatch {
   }
 
   *untilReady(fd: number, direction: Direction): Coroutine<void> {
-    // The caller's retry finds out if the descriptor was closed meanwhile.
-    if (direction === 'write' && hidesFullPeer(fd)) return yield* sleep(BLIND_RETRY_SECONDS);
     const watched = this.#arm(fd, direction);
     const waiter = watched[direction].waiters.add();
     try {
@@ -136,9 +128,4 @@ export class SelectorWatch implements DescriptorWatch {
     selector.register(fd, watched.events(direction), watched);
     return watched;
   }
-}
-
-/** An unconnected Unix socket always counts as writable, however full the peer that refused it. */
-function hidesFullPeer(fd: number): boolean {
-  return isReady(fd, EPOLLOUT) && getIntOption(fd, SOL_SOCKET, SO_DOMAIN) === AF_UNIX;
 }
