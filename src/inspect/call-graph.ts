@@ -91,9 +91,10 @@ function formatEntry({ frame: { name, file, line } }: FrameCallGraphEntry): stri
 }
 
 function graphLines({ future, callStack, awaitedBy }: FutureCallGraph): string[] {
+  const title = `* ${titleOf(future)}`;
   const awaiters = awaitedBy.flatMap(graphLines).map((line) => `    ${line}`);
   return [
-    `* ${titleOf(future)}`,
+    title,
     ...(callStack.length > 0 ? ['  + Call stack:', ...callStack.map(formatEntry)] : []),
     ...(awaiters.length > 0 ? ['  + Awaited by:', ...awaiters] : []),
   ];
