@@ -1,6 +1,7 @@
 import type { Coroutine } from '../core/fiber.js';
 import { Waiter } from '../core/waiter.js';
 import { formatAddress } from '../sys/address.js';
+import { systemError } from '../sys/errors.js';
 import type { IoEventLoop } from './io-event-loop.js';
 import type { Closable, OpenSet } from './open-set.js';
 import type { ProtocolLink } from './protocol-link.js';
@@ -56,8 +57,6 @@ export class ChannelLifetime {
   run(): void {
     this.start();
     this.#transport.updateReading();
-    this.#creator?.wake();
-    this.#creator = null;
   }
 
   /** Calls `connectionMade`, unless that has been done. */
@@ -65,6 +64,8 @@ export class ChannelLifetime {
     if (this.#hasStarted) return;
     this.#hasStarted = true;
     this.#link.call('connectionMade', [this.#transport], (error) => this.#transport.end(error));
+    this.#creator?.wake();
+    this.#creator = null;
   }
 
   skipConnectionMade(): void {
@@ -100,6 +101,14 @@ export class ChannelLifetime {
     this.#loop.openIo.delete(this.#transport);
     this.#clients?.delete(this.#transport);
   }
+}
+
+/** What `connectionLost` hears when there is no time left to send `unsent` bytes. */
+export function cutOffError(unsent: number): Error | null {
+  if (unsent === 0) return null;
+  const error = systemError('ECONNABORTED', 'close');
+  error.message += ` (${unsent} buffered bytes were not sent in time)`;
+  return error;
 }
 
 /** A transport as logs show it: `<Transport 127.0.0.1:40000 to 127.0.0.1:80>`. */

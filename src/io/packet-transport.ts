@@ -5,7 +5,7 @@ import { checkPort, checkUnixPath, formatAddress, type SocketAddress } from '../
 import { asBytes } from '../sys/bytes.js';
 import { AF_INET, AF_UNIX } from '../sys/constants.js';
 import type { DatagramChannel, DatagramSink } from './backend.js';
-import { ChannelLifetime, describeTransport } from './channel-lifetime.js';
+import { ChannelLifetime, cutOffError, describeTransport } from './channel-lifetime.js';
 import type { IoEventLoop } from './io-event-loop.js';
 import { familyOf, loopbackOf } from './names.js';
 import type { Closable } from './open-set.js';
@@ -61,6 +61,8 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   }
 
   close({ drain = true }: { drain?: boolean } = {}): void {
+    // A drain delivers datagrams, which must not come before `connectionMade`.
+    this.#lifetime.start();
     if (this.#state === FLUSHING) return;
     if (!drain) {
       this.#channel.setReading(false);
@@ -76,10 +78,9 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   }
 
   closeNow(): void {
-    this.#lifetime.start();
     this.close();
     if (this.#state === DRAINING) this.#channel.drainNow();
-    this.end(null);
+    this.end(cutOffError(this.getWriteBufferSize()));
     this.#lifetime.finish();
   }
 

@@ -1,6 +1,7 @@
 import { isCancellation } from '../core/cancellation.js';
 import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { systemError } from '../sys/errors.js';
 import type { StreamChannel } from './backend.js';
 import { checkOptions } from './checks.js';
 import type { IoEventLoop } from './io-event-loop.js';
@@ -45,6 +46,8 @@ function* upgrade(
   const handshake = secureChannel(transport.loop, transport.channel, settings, leftover);
   let secure: StreamChannel;
   try {
+    // The channel tells of its end only once, so TLS would wait for its whole timeout.
+    if (transport.hasInputEnded) throw systemError('ECONNRESET', 'startTls');
     secure = yield* transport.lend('startTls', handshake);
   } catch (error) {
     transport.end(isCancellation(error) ? null : (error as Error));

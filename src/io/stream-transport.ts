@@ -11,7 +11,7 @@ import { ScopedWork } from '../core/work.js';
 import { asBytes } from '../sys/bytes.js';
 import { systemError } from '../sys/errors.js';
 import type { Direction, StreamChannel, StreamSink } from './backend.js';
-import { ChannelLifetime, describeTransport } from './channel-lifetime.js';
+import { ChannelLifetime, cutOffError, describeTransport } from './channel-lifetime.js';
 import type { IoEventLoop } from './io-event-loop.js';
 import type { Closable, OpenSet } from './open-set.js';
 import { checkProtocol, type FailureListener, ProtocolLink } from './protocol-link.js';
@@ -35,13 +35,13 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   /** `null` for both. */
   readonly direction: Direction | null;
   lendsBuffers = false;
+  hasInputEnded = false;
   readonly #clients: OpenSet | undefined;
   readonly #link: ProtocolLink<StreamCallbacks>;
   readonly #lifetime: ChannelLifetime;
   #marks = new WaterMarks();
   #isClosing = false;
   #isPaused = false;
-  #hasInputEnded = false;
   #hasOutputEnded = false;
   /** The operation that has the channel to itself. */
   #borrower: { name: string; scope: Scope } | null = null;
@@ -88,7 +88,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   closeNow(): void {
-    this.end(null);
+    this.end(cutOffError(this.getWriteBufferSize()));
     this.#lifetime.finish();
   }
 
@@ -137,7 +137,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   updateReading(): void {
     // During a handshake, reading is for TLS to switch.
     if (!this.#lifetime.isLive || this.#borrower?.name === 'startTls') return;
-    this.channel.setReading(this.isReading() && !this.#hasInputEnded && this.#borrower === null);
+    this.channel.setReading(this.isReading() && !this.hasInputEnded && this.#borrower === null);
   }
 
   write(data: Data): void {
@@ -250,7 +250,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   ended(): void {
-    this.#hasInputEnded = true;
+    this.hasInputEnded = true;
     const closeUnless = (keepOpen: unknown): void => {
       if (!keepOpen || this.direction === 'read') this.close();
     };

@@ -1,3 +1,4 @@
+import type { CipherNameAndProtocol, PeerCertificate, SecureContext, TLSSocket } from 'node:tls';
 import type { SocketAddress } from '../sys/address.js';
 import type { Direction, TransportSocket } from './backend.js';
 
@@ -16,6 +17,13 @@ export interface ExtraInfo {
   socket: TransportSocket;
   sockname: SocketAddress;
   peername: SocketAddress;
+  /** The descriptor of a pipe. */
+  pipe: number;
+  peercert: PeerCertificate;
+  cipher: CipherNameAndProtocol & { bits: number | null };
+  sslcontext: SecureContext;
+  /** For questions such as `alpnProtocol`. Do not read from it or write to it. */
+  sslObject: TLSSocket;
 }
 
 /** What every kind of transport can do. */

@@ -35,12 +35,18 @@ export interface LoopTestOptions extends Omit<RunOptions, 'loopFactory'> {
   skip?: string | boolean;
 }
 
+const SELECTOR = {
+  capabilities: ['real', 'rawSockets', 'unixDatagram', 'sendfile'],
+  skip: selectorUnavailableReason() ?? undefined,
+} as const;
+
 const KINDS: LoopKind[] = [
+  { ...SELECTOR, name: 'selector', create: () => new SelectorEventLoop({ ioUring: false }) },
   {
-    name: 'selector',
-    create: () => new SelectorEventLoop(),
-    capabilities: ['real', 'rawSockets', 'unixDatagram', 'sendfile'],
-    skip: selectorUnavailableReason() ?? undefined,
+    ...SELECTOR,
+    // Even a lone connection goes through the ring, where the system allows one.
+    name: 'selector-io_uring',
+    create: () => new SelectorEventLoop({ ioUring: true, smallestBatch: 1 }),
   },
   { name: 'proactor', create: () => new ProactorEventLoop(), capabilities: ['real'] },
   { name: 'simulated', create: () => new SimulatedEventLoop(), capabilities: [] },
