@@ -1,0 +1,90 @@
+import assert from 'node:assert/strict';
+import { EventEmitter, once } from 'node:events';
+import { createServer } from 'node:http';
+import { type AddressInfo, createConnection } from 'node:net';
+import { test } from '../support/harness.js';
+import { dial, launch, portIn, remainingLines } from './launch.js';
+
+for (const loop of ['Selector', 'Proactor']) {
+  test(`the tour runs on the ${loop} loop and exits by itself`, async (t) => {
+    const tour = launch(t, 'tour', [], { ASYNCIO_LOOP: loop.toLowerCase() });
+    assert.deepEqual(await remainingLines(tour.stdout), [
+      `loop: ${loop}EventLoop`,
+      'echo: 100 of 100 concurrent clients got their line back',
+      'cancel: the task cleaned up',
+      'cancel: task.cancelled() is true',
+      'datagrams: tx 100, rx 100',
+    ]);
+    assert.equal(await tour.ended, 0);
+  });
+}
+
+test('the chat drops a client that never reads, and the others miss nothing', async (t) => {
+  const chat = launch(t, 'chat');
+  const port = portIn(await chat.stdout());
+  const talker = dial(port);
+  assert.equal(await talker.next(), '* guest1 joined');
+  const slow = createConnection({ host: '127.0.0.1', port }).on('error', () => {});
+  assert.equal(await talker.next(), '* guest2 joined');
+
+  let slowHasLeft = false;
+  for (let batch = 0; !slowHasLeft; batch++) {
+    assert.ok(batch < 1000, 'The slow client was never dropped.');
+    const lines = Array.from({ length: 50 }, (_, index) => `${batch}.${index}`.padEnd(4000, '.'));
+    talker.socket.write(`${lines.join('\n')}\n`);
+    while (lines.length > 0) {
+      const line = await talker.next();
+      if (line === '* guest2 left') slowHasLeft = true;
+      else assert.equal(line, `guest1: ${lines.shift()}`);
+    }
+  }
+  chat.child.kill('SIGINT');
+  assert.ok([130, 'SIGINT'].includes(await chat.ended));
+  assert.deepEqual(await remainingLines(chat.stderr), []);
+  for (const socket of [slow, talker.socket]) socket.destroy();
+});
+
+/** Answers pages only in full batches, so that the crawler has to use all of its concurrency. */
+async function startSite(pages: number, batch: number) {
+  const events = new EventEmitter();
+  const links = Array.from({ length: pages }, (_, page) => `<a href="/page/${page}">`).join('');
+  let waiting: (() => void)[] = [];
+  const seen = { mostAtOnce: 0 };
+  const server = createServer((request, response) => {
+    if (request.url === '/') return void response.end(`${links}<a href="mailto:a@example.com">`);
+    if (request.url === '/stuck') return void events.emit('stuck', response);
+    waiting.push(() => response.end('<a href="/stuck"><a href="/#top">'));
+    seen.mostAtOnce = Math.max(seen.mostAtOnce, waiting.length);
+    if (waiting.length === batch) {
+      setImmediate(() => {
+        for (const answer of waiting) answer();
+        waiting = [];
+      });
+    }
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+  return { url, events, seen, close: () => server.close().closeAllConnections() };
+}
+
+test('the crawler keeps to its concurrency, and gives up on a page that never comes', async (t) => {
+  const site = await startSite(9, 3);
+  const crawler = launch(t, 'crawler', [site.url, '--concurrency', '3', '--timeout', '4']);
+  const lines = await remainingLines(crawler.stdout);
+  assert.equal(lines.filter((line) => line.startsWith('200 ')).length, 10);
+  assert.deepEqual(lines.slice(-2), [`TimeoutError ${site.url}stuck`, 'visited 11 of 11 pages']);
+  assert.equal(site.seen.mostAtOnce, 3);
+  assert.equal(await crawler.ended, 0);
+  site.close();
+});
+
+test('Ctrl-C ends the crawler in mid-request, with its count and no stack trace', async (t) => {
+  const site = await startSite(1, 1);
+  const crawler = launch(t, 'crawler', [site.url, '--timeout', '600']);
+  await once(site.events, 'stuck');
+  crawler.child.kill('SIGINT');
+  assert.equal((await remainingLines(crawler.stdout)).at(-1), 'visited 2 of 3 pages');
+  assert.deepEqual(await remainingLines(crawler.stderr), []);
+  assert.ok([130, 'SIGINT'].includes(await crawler.ended));
+  site.close();
+});
