@@ -6,7 +6,7 @@ import type { Timer } from '../../core/timers.js';
 import { Waiter } from '../../core/waiter.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
 import { deliverChunk } from './deliver.js';
-import { Engine } from './engine.js';
+import { Engine, inputSpace } from './engine.js';
 import * as errors from './errors.js';
 import { tlsFacts } from './facts.js';
 import { nodeWorkReporter } from './node-work.js';
@@ -24,6 +24,8 @@ type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'fini
  * `#advance`, which runs in a step of the loop, acts on it and calls the sink.
  */
 export class TlsChannel implements StreamChannel {
+  /** As in CPython. Each batch has a fixed cost, which 64 KiB would not spread far enough. */
+  readonly defaultHighWater = 512 * 1024;
   readonly #loop: CoreEventLoop;
   readonly #inner: StreamChannel;
   readonly #settings: TlsSettings;
@@ -76,9 +78,9 @@ export class TlsChannel implements StreamChannel {
   *handshake(leftover: Buffer | undefined): Coroutine<void> {
     this.#inner.setReading(false);
     this.#inner.attach({
-      lendsBuffers: false,
-      lendBuffer: () => null,
-      filled() {},
+      lendsBuffers: true,
+      lendBuffer: inputSpace,
+      filled: (count) => this.#takeCiphertext(inputSpace().subarray(0, count)),
       received: (chunk) => this.#takeCiphertext(chunk),
       ended: () => this.#innerEnded(null),
       failed: (error) => this.#innerEnded(error),
@@ -117,14 +119,13 @@ export class TlsChannel implements StreamChannel {
   }
 
   write(data: Uint8Array): void {
-    this.writeMany([data]);
+    if (this.#takesWrites()) this.#outgoing.add(data, this.#inner.bufferedBytes === 0);
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
-    if (this.#phase !== 'open') return;
-    if (this.#failure === null) return this.#outgoing.add(chunks, this.#inner.bufferedBytes === 0);
-    this.#lostOutput = true;
-    this.#schedule();
+    if (!this.#takesWrites()) return;
+    for (const chunk of chunks) this.#outgoing.keep(chunk);
+    if (this.#inner.bufferedBytes === 0) this.#outgoing.advance();
   }
 
   beginClose(): void {
@@ -169,6 +170,14 @@ export class TlsChannel implements StreamChannel {
 
   get #inputIsOver(): boolean {
     return this.#peerSaidGoodbye || this.#innerIsOver || this.#failure !== null;
+  }
+
+  #takesWrites(): boolean {
+    if (this.#phase !== 'open') return false;
+    if (this.#failure === null) return true;
+    this.#lostOutput = true;
+    this.#schedule();
+    return false;
   }
 
   #schedule(): void {

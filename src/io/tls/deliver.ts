@@ -1,5 +1,6 @@
 import type { Deque } from '../../core/deque.js';
 import type { StreamSink } from '../backend.js';
+import { release } from './release.js';
 
 /** Gives `sink` the first of `chunks`, or as much of it as fits in the buffer that it lends. */
 export function deliverChunk(chunks: Deque<Buffer>, sink: StreamSink): void {
@@ -9,7 +10,7 @@ export function deliverChunk(chunks: Deque<Buffer>, sink: StreamSink): void {
   if (room === null || chunks.size === 0) return;
   const chunk = chunks.at(0);
   const count = chunk.copy(room);
-  if (count === chunk.length) chunks.shift();
+  if (count === chunk.length) release([chunks.shift()]);
   else chunks.set(0, chunk.subarray(count));
   sink.filled(count);
 }

@@ -2,9 +2,20 @@ import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { nodeNet, nodeStream, nodeTls } from './node-modules.js';
 import type { TlsSettings } from './options.js';
+import { release } from './release.js';
+
+const INPUT_SIZE = 256 * 1024;
+
+let input: Buffer | null = null;
+
+/** Where every connection reads its ciphertext, to pass it to `decrypt` at once. */
+export function inputSpace(): Buffer {
+  return (input ??= Buffer.allocUnsafeSlow(INPUT_SIZE));
+}
 
 /** These calls come from inside OpenSSL or from Node's ticks, so they may run no user's code. */
 export interface EngineListener {
+  /** `chunks` are valid only during the call. */
   ciphertext(chunks: Buffer[]): void;
   plaintext(chunk: Buffer): void;
   /** The handshake is over and the peer is verified. */
@@ -32,7 +43,9 @@ export class Engine {
     this.#wire = new (nodeStream().Duplex)({
       read() {},
       writev(entries, done) {
-        listener.ciphertext(entries.map((entry) => entry.chunk));
+        const chunks = entries.map((entry): Buffer => entry.chunk);
+        listener.ciphertext(chunks);
+        release(chunks);
         done();
       },
     });
@@ -44,18 +57,14 @@ export class Engine {
 
   decrypt(chunk: Buffer): void {
     this.#wire.push(chunk);
+    // In its first tick the wire is not flowing yet, and keeps the chunk.
+    if (this.#wire.readableLength > 0) input = null;
   }
 
-  /** OpenSSL has read `chunks` when this returns, since no other write is in progress. */
-  encrypt(chunks: readonly Uint8Array[]): void {
-    const { socket } = this;
-    const last = chunks.length - 1;
+  /** OpenSSL has read `data` when this returns, since no other write is in progress. */
+  encrypt(data: Uint8Array): void {
     this.isWriting = true;
-    if (last === 0) return void socket.write(chunks[0], this.#onWritten);
-    socket.cork();
-    for (let index = 0; index < last; index++) socket.write(chunks[index]);
-    socket.write(chunks[last], this.#onWritten);
-    socket.uncork();
+    this.socket.write(data, this.#onWritten);
   }
 
   /** Sends close_notify. */
