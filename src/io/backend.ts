@@ -50,6 +50,8 @@ export interface StreamChannel {
    * False for ever once a write has failed.
    */
   readonly isFlushed: boolean;
+  /** The high-water mark that suits this channel, if the usual one does not. */
+  readonly defaultHighWater?: number;
   /** Sets or replaces the sink. Reading is off until `setReading(true)`. */
   attach(sink: StreamSink): void;
   /** Takes effect at once: while off, the sink gets no data and no `ended`. */

@@ -63,6 +63,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     this.#clients = clients;
     this.#link = new ProtocolLink(loop, this, protocol, environment);
     this.#lifetime = new ChannelLifetime(loop, this, this.#link, clients);
+    this.#marks.setDefault(channel.defaultHighWater);
     this.#inspectProtocol(protocol);
     channel.attach(this);
   }
@@ -223,6 +224,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const options = { environment: this.#link.environment, clients: this.#clients };
     const successor = new StreamTransport(this.loop, channel, protocol, options);
     successor.#marks = this.#marks;
+    this.#marks.setDefault(channel.defaultHighWater);
     successor.#lifetime.skipConnectionMade();
     // The buffer may have emptied while TLS was hearing of it.
     this.loop.scheduler.enqueue({ run: () => successor.#lifetime.hasEnded || successor.sent() });

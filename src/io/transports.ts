@@ -6,7 +6,7 @@ import type { Direction, TransportSocket } from './backend.js';
 export type Data = Uint8Array | string;
 
 export interface WriteBufferLimits {
-  /** Above this many buffered bytes, `pauseWriting` is called. The default is 64 KiB. */
+  /** Above this many buffered bytes, `pauseWriting` is called. Default: 64 KiB, or 512 over TLS. */
   high: number;
   /** At this many or fewer, `resumeWriting` is called. The default is a quarter of `high`. */
   low: number;

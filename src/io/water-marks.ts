@@ -7,9 +7,19 @@ const HIGH_TO_LOW = 4;
 
 /** Decides when a protocol is told to pause and to resume writing. */
 export class WaterMarks {
+  #defaultHigh = DEFAULT_HIGH;
   #high = DEFAULT_HIGH;
   #low = DEFAULT_HIGH / HIGH_TO_LOW;
+  #areChosen = false;
   #isPaused = false;
+
+  /** Changes the default. Marks that the user has chosen stay. */
+  setDefault(high = DEFAULT_HIGH): void {
+    this.#defaultHigh = high;
+    if (this.#areChosen) return;
+    this.#high = high;
+    this.#low = high / HIGH_TO_LOW;
+  }
 
   get(): WriteBufferLimits {
     return { low: this.#low, high: this.#high };
@@ -18,12 +28,14 @@ export class WaterMarks {
   set(limits: Partial<WriteBufferLimits>): void {
     checkOptions(limits, 'setWriteBufferLimits', '{ high, low }');
     if (limits.low !== undefined) checkInteger(limits.low, 'low', 0);
-    const { high = limits.low === undefined ? DEFAULT_HIGH : limits.low * HIGH_TO_LOW } = limits;
+    const { high = limits.low === undefined ? this.#defaultHigh : limits.low * HIGH_TO_LOW } =
+      limits;
     checkInteger(high, 'high', 0);
     const { low = Math.floor(high / HIGH_TO_LOW) } = limits;
     if (low > high) throw new RangeError(`low (${low}) must not be above high (${high}).`);
     this.#high = high;
     this.#low = low;
+    this.#areChosen = limits.high !== undefined || limits.low !== undefined;
   }
 
   /** True once for each time that the buffer passes the high mark. */

@@ -38,6 +38,7 @@ onEachLoop('startTls hands the protocol and the server over to a new transport',
   assert.deepEqual([secure.getWriteBufferLimits().high, secure.canWriteEof()], [1000, false]);
   assert.match(secure.getExtraInfo('cipher')!.version, /^TLS/);
   assert.ok(accepted.isReading());
+  assert.deepEqual(accepted.getWriteBufferLimits(), { low: 128 * 1024, high: 512 * 1024 });
   secure.write(pattern(MIB));
   await peer.untilSize(MIB);
   assert.ok(peer.bytes.equals(pattern(MIB)));
