@@ -80,6 +80,21 @@ for (const executor of [threads, processes]) {
       ]);
     });
 
+    test('carries URLs and query strings, wherever they stand', async () => {
+      const url = new URL('file:///a?b=1');
+      const copy = await executor.submit(
+        (url, rest) => ({ url, path: url.pathname, ...rest }),
+        url,
+        {
+          map: new Map([[url, new Set([url.searchParams])]]),
+          error: new Error('', { cause: url }),
+        },
+      );
+      assert.deepEqual([copy.url.href, copy.path], [url.href, '/a']);
+      assert.equal([...copy.map.get(copy.url)!][0].get('b'), '1');
+      assert.equal(copy.error.cause, copy.url);
+    });
+
     test('takes the arguments as they were at the call', async () => {
       const value = { list: [1], bytes: Buffer.from('a'), floats: new Float32Array(1) };
       const future = executor.submit(echo, value);
@@ -138,7 +153,7 @@ for (const executor of [threads, processes]) {
         AbortSignal.abort().reason,
       ]);
       group.cause = group;
-      const copy = await executor.submit(echo, group);
+      const copy = await executor.submit(echo<ExceptionGroup>, group);
       assert.equal(copy.subgroup(TimeoutError)?.errors.length, 1);
       assert.equal((copy.errors[1] as Error).name, 'AbortError');
       assert.equal(copy.cause, copy);

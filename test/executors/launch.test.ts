@@ -16,6 +16,7 @@ const skip = !existsSync(join(root, 'dist/index.js')) && 'needs `npm run build`'
 const project = mkdtempSync(join(tmpdir(), 'executors-'));
 mkdirSync(join(project, 'node_modules'));
 symlinkSync(root, join(project, 'node_modules/asyncio-ts'), 'junction');
+writeFileSync(join(project, 'package.json'), '{ "type": "commonjs" }');
 after(() => rmSync(project, { recursive: true }));
 
 async function node(args: string[], files: Record<string, string> = {}) {
@@ -44,7 +45,7 @@ for (const [way, args] of Object.entries(WAYS)) {
 
 for (const [extension, here] of [
   ['mts', 'import.meta.dirname'],
-  ['cts', '__dirname'],
+  ['ts', '__dirname'],
 ]) {
   test(
     `under tsx, a .${extension} job module runs and sees context variables`,

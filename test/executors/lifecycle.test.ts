@@ -14,8 +14,8 @@ import {
   toThread,
   WorkerDiedError,
 } from 'asyncio-ts';
-import { simulate, test } from '../support/harness.js';
-import { captureWarnings, open, sharedCells, waitAt } from './support.js';
+import { SimulatedEventLoop } from 'asyncio-ts/testing';
+import { captureWarnings, open, sharedCells, test, waitAt } from './support.js';
 
 const mark = (cells: Int32Array) => void Atomics.store(cells, 0, 1);
 
@@ -188,7 +188,7 @@ test('closing a loop shuts its default executor down without waiting', async () 
 
 test('a virtual clock waits for a job, and run() for one that nobody awaits', async () => {
   const ran = sharedCells();
-  await simulate(
+  await run(
     function* () {
       const loop = getRunningLoop();
       const timer = createTask(sleep(3600));
@@ -196,7 +196,23 @@ test('a virtual clock waits for a job, and run() for one that nobody awaits', as
       assert.deepEqual([loop.time(), timer.done()], [0, false]);
       void loop.runInExecutor(null, mark, ran);
     },
-    { shutdownTimeout: 60 },
+    { shutdownTimeout: 60, loopFactory: () => new SimulatedEventLoop({ realTimeGrace: 60 }) },
   );
   assert.equal(ran[0], 1);
+});
+
+test('a thread that dies between jobs is reported, and fails none', async (t) => {
+  const warned = new Promise((resolve) => t.mock.method(process, 'emitWarning', resolve));
+  await new ThreadPoolExecutor(1).with(async (executor) => {
+    const gate = sharedCells();
+    await executor.submit((gate) => {
+      setInterval(() => Atomics.load(gate, 0) && process.exit(4), 1);
+    }, gate);
+    open(gate);
+    // An idle pool does not keep the process alive.
+    const alive = createTask(sleep(60));
+    assert.match(String(await warned), /Between jobs.*code 4/);
+    alive.cancel();
+    assert.equal(await executor.submit(() => 'next'), 'next');
+  });
 });

@@ -51,9 +51,15 @@ export function fieldKeys(error: Error): Set<string> {
   return new Set([...inherited, ...Object.getOwnPropertyNames(error)]);
 }
 
-export function restoreError({ standIn, classIndex, fields }: ErrorRecord): void {
-  Object.setPrototypeOf(standIn, (SHARED_CLASSES[classIndex] ?? Error).prototype);
+/** Returns the error: the stand-in itself, except for a group, which only its constructor can make. */
+export function restoreError({ standIn, classIndex, fields }: ErrorRecord): Error {
+  const errorClass = SHARED_CLASSES[classIndex] ?? Error;
+  const error: Error =
+    errorClass === ExceptionGroup
+      ? new ExceptionGroup('', [standIn])
+      : Object.setPrototypeOf(standIn, errorClass.prototype);
   for (const { key, value, enumerable } of fields) {
-    Object.defineProperty(standIn, key, { value, enumerable, writable: true, configurable: true });
+    Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   }
+  return error;
 }

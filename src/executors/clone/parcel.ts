@@ -3,7 +3,14 @@ import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { LoopHandle } from '../threadsafe/loop-handle.js';
 import { emptyRecord, type ErrorRecord, fieldKeys, restoreError } from './error-record.js';
+import { replaceAll } from './replace.js';
 import { isMarkedForTransfer } from './transfer.js';
+
+/** A clone of a URL is an empty object or an error, depending on the version of Node. */
+interface UrlStandIn {
+  text: string;
+  isQuery: boolean;
+}
 
 /**
  * A value that is ready for the structured clone algorithm, with lists of the objects in it whose
@@ -14,12 +21,20 @@ export interface Parcel {
   buffers: Uint8Array[];
   errors: ErrorRecord[];
   handles: object[];
+  urls: UrlStandIn[];
   transfers: TransferListItem[];
 }
 
 /** Copies the containers of a value, so that parts can be replaced without touching the original. */
 class Packer {
-  readonly parcel: Parcel = { value: null, buffers: [], errors: [], handles: [], transfers: [] };
+  readonly parcel: Parcel = {
+    value: null,
+    buffers: [],
+    errors: [],
+    handles: [],
+    urls: [],
+    transfers: [],
+  };
   /** The keys that lead to the part being packed. After a failure, to the part that failed. */
   readonly path: (string | number)[] = [];
   readonly #copies = new Map<object, unknown>();
@@ -40,6 +55,7 @@ class Packer {
     if (Array.isArray(value)) return this.#packFields(value, new Array<unknown>(value.length));
     if (ArrayBuffer.isView(value)) return this.#remember(value, this.#packView(value));
     if (value instanceof Error || types.isNativeError(value)) return this.#packError(value);
+    if (value instanceof URL || value instanceof URLSearchParams) return this.#packUrl(value);
     if (types.isMap(value)) return this.#packMap(value);
     if (types.isSet(value)) return this.#packSet(value);
     if (value instanceof LoopHandle) this.parcel.handles.push(value);
@@ -75,7 +91,7 @@ class Packer {
     for (const key of Object.keys(source)) {
       const value = this.#packAt(key, (source as Record<string, unknown>)[key]);
       if (key !== '__proto__') fields[key] = value;
-      else Object.defineProperty(copy, key, { value, enumerable: true });
+      else Object.defineProperty(copy, key, { value, enumerable: true, writable: true });
     }
     return copy;
   }
@@ -92,6 +108,12 @@ class Packer {
     const copy = this.#remember(source, new Set<unknown>());
     for (const value of source) copy.add(this.#packAt(copy.size, value));
     return copy;
+  }
+
+  #packUrl(url: URL | URLSearchParams): UrlStandIn {
+    const standIn = { text: String(url), isQuery: url instanceof URLSearchParams };
+    this.parcel.urls.push(standIn);
+    return this.#remember(url, standIn);
   }
 
   #packView(view: ArrayBufferView): ArrayBufferView {
@@ -133,7 +155,7 @@ function isRecord(value: object): boolean {
 }
 
 export function isCloneable(value: unknown): boolean {
-  if (typeof value === 'string' || value instanceof Error) return true;
+  if (typeof value === 'string' || value instanceof Error || value instanceof URL) return true;
   try {
     structuredClone(value);
     return true;
@@ -175,9 +197,16 @@ export function pack<T>(value: unknown, options: PackOptions, send: (parcel: Par
 }
 
 /** The value of a parcel that has arrived. */
-export function unpack({ value, buffers, errors, handles }: Parcel): unknown {
+export function unpack({ value, buffers, errors, handles, urls }: Parcel): unknown {
   for (const buffer of buffers) Object.setPrototypeOf(buffer, Buffer.prototype);
   for (const handle of handles) Object.setPrototypeOf(handle, LoopHandle.prototype);
-  errors.forEach(restoreError);
-  return value;
+  const replacements = new Map<unknown, object>();
+  for (const record of errors) {
+    const error = restoreError(record);
+    if (error !== record.standIn) replacements.set(record.standIn, error);
+  }
+  for (const url of urls) {
+    replacements.set(url, url.isQuery ? new URLSearchParams(url.text) : new URL(url.text));
+  }
+  return replacements.size === 0 ? value : replaceAll(value, replacements);
 }

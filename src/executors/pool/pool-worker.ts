@@ -94,8 +94,12 @@ export class PoolWorker {
       this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
       this.#events.exited();
     });
-    // A process that could not be spawned never exits.
-    if (child !== undefined && child.pid === undefined) child.once('close', this.#events.exited);
+    if (child !== undefined && child.pid === undefined) {
+      // It could not be spawned, so there is nothing to signal. An error is on its way, but no
+      // exit, without which the pool would keep its port open and this process alive.
+      child.kill = () => false;
+      child.once('close', (code) => child.emit('exit', code, null));
+    }
     await ready;
     if (!this.#stopped) this.#events.ready();
   }
