@@ -70,6 +70,8 @@ export class VirtualClock {
       this.#resting = true;
     } else if (deadline < Infinity && deadline <= this.limit) {
       this.now = deadline;
+    } else if (deadline === Infinity && this.realWaits.expectsOutsideEvent) {
+      this.#resting = true;
     } else {
       this.#stalled();
       this.#resting = !scheduler.stopping;

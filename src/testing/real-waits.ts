@@ -28,6 +28,7 @@ export class RealWaits implements StepObserver {
   readonly #wrapped = new Map<Task, WrappedPromises>();
   /** Scopes whose present wait has been given up on. */
   readonly #ignored = new WeakSet<Scope>();
+  #outsideJobs = 0;
   #anyIgnored = false;
   #anyNew = false;
 
@@ -41,12 +42,19 @@ export class RealWaits implements StepObserver {
     return this.#holders;
   }
 
+  /** Whether something is pending that is known to end outside the loop, however late. */
+  get expectsOutsideEvent(): boolean {
+    return this.#outsideJobs > 0;
+  }
+
   watch(future: Future, mayBeOwnCode: boolean): void {
     const { loop } = future;
+    if (!mayBeOwnCode) this.#outsideJobs++;
     const task = mayBeOwnCode ? currentTask(loop) : null;
     if (task === null) this.#hold(future);
     const settled = task === null ? () => this.#holders.delete(future) : this.#countWrapped(task);
     const run = (): void => {
+      if (!mayBeOwnCode) this.#outsideJobs--;
       settled();
       this.#changed();
     };

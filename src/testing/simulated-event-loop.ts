@@ -28,7 +28,7 @@ export interface SimulationOptions {
   timeLimit?: Delay;
   /**
    * How long, in real time, the clock stands still for a real promise. After that it warns and
-   * goes on as if only the simulation could settle the promise. The default is 3 s.
+   * lets timers fire again. The default is 3 s.
    */
   realTimeGrace?: Delay;
 }

@@ -116,6 +116,14 @@ test('a timeout ends a wait on a promise that never settles', async (t) => {
   assert.deepEqual(warnings, []);
 });
 
+test('outside work that outlasts the grace lets timers fire, and is no deadlock', () =>
+  simulate(async () => {
+    const sleeper = createTask(sleep(1));
+    const job = new Promise((resolve) => sleeper.addDoneCallback(() => setTimeout(resolve, 10)));
+    await abortable(() => job);
+    assert.equal(now(), 1);
+  }, 0));
+
 test('a deadlock names each task and its wait, and the tasks still clean up', async () => {
   const cleaned: string[] = [];
   const locks = [new Lock(), new Lock()];
