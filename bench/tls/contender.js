@@ -1,5 +1,5 @@
 // One TLS client in a process of its own. For each job from its parent, it moves bytes to or from
-// the parent's server and answers with the CPU seconds that took.
+// the parent's server and answers with the seconds that took, of time and of CPU.
 import { once } from 'node:events';
 import { connect } from 'node:tls';
 
@@ -56,8 +56,13 @@ const name = process.argv[2];
 
 process.on('message', async (job) => {
   const task = { ...job, chunk: Buffer.alloc(job.writeSize, 'x') };
+  const start = performance.now();
   const before = process.cpuUsage();
   const received = await (name === 'node:tls' ? withNode(task) : withLoop(name, task));
   const { user, system } = process.cpuUsage(before);
-  process.send({ received, seconds: (user + system) / 1e6 });
+  process.send({
+    received,
+    seconds: (performance.now() - start) / 1e3,
+    cpuSeconds: (user + system) / 1e6,
+  });
 });

@@ -1,4 +1,4 @@
-// Bulk TLS throughput of one client, per second of its own CPU time. The server is node:tls in
+// Bulk TLS throughput of one client, by the clock and by its own CPU time. The server is node:tls in
 // this process, and the same for every contender.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -7,6 +7,7 @@ import { tsImport } from 'tsx/esm/api';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
+const WARM_UP_ROUNDS = 2;
 const PEER = 'node:tls';
 const LOOPS = process.platform === 'linux' ? ['SelectorEventLoop'] : [];
 LOOPS.push('ProactorEventLoop');
@@ -38,10 +39,17 @@ async function serve(server, { direction, total, writeSize }) {
 async function measure(server, child, job) {
   const served = serve(server, job);
   child.send(job);
-  const [{ received, seconds }] = await once(child, 'message');
+  const [{ received, seconds, cpuSeconds }] = await once(child, 'message');
   const moved = received + (await served);
   if (moved !== job.total) throw new Error(`Moved ${moved} of ${job.total} bytes.`);
-  return job.total / MIB / seconds;
+  return { perSecond: moved / MIB / seconds, perCpuSecond: moved / MIB / cpuSeconds };
+}
+
+function toRow(title, unit, results, field) {
+  const samples = Object.fromEntries(
+    [...results].map(([name, rounds]) => [name, rounds.map((result) => result[field])]),
+  );
+  return { title, unit, higherIsBetter: true, samples, ours: LOOPS[0], targets: { [PEER]: 0.9 } };
 }
 
 export default async function benchmark({ quick = false, progress = () => {} } = {}) {
@@ -57,17 +65,15 @@ export default async function benchmark({ quick = false, progress = () => {} } =
     for (const { title, ...shape } of CASES) {
       progress(title);
       const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 192) * MIB };
-      const samples = Object.fromEntries([...children.keys()].map((name) => [name, []]));
-      // Round 0 warms up.
-      for (let round = 0; round <= rounds; round++) {
+      const results = new Map([...children.keys()].map((name) => [name, []]));
+      for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
         for (const [name, child] of children) {
-          const speed = await measure(server, child, job);
-          if (round > 0) samples[name].push(speed);
+          const result = await measure(server, child, job);
+          if (round >= 0) results.get(name).push(result);
         }
       }
-      const ours = LOOPS[0];
-      const unit = 'MiB per CPU second';
-      rows.push({ title, unit, higherIsBetter: true, samples, ours, targets: { [PEER]: 0.9 } });
+      rows.push(toRow(title, 'MiB/s', results, 'perSecond'));
+      rows.push(toRow(`${title}, by CPU`, 'MiB per CPU second', results, 'perCpuSecond'));
     }
   } finally {
     for (const child of children.values()) child.disconnect();

@@ -131,3 +131,14 @@ test('datagrams wait for a stopped loop, up to a bound', async () => {
   assert.ok(numbers.length >= 60 && numbers.length < 80, `${numbers.length} were kept.`);
   assert.deepEqual(numbers.slice(0, 60), [...Array(60).keys()]);
 });
+
+onProactor('a paused connection that was reset can still be half-closed and closed', async () => {
+  const peer = await nodePeer();
+  const { writer } = await openConnection(peer.address);
+  writer.transport.pauseReading();
+  await once((await peer.accepted).resetAndDestroy(), 'close');
+  await setImmediate();
+  writer.writeEof();
+  writer.close();
+  await writer.waitClosed();
+});

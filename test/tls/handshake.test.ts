@@ -4,7 +4,17 @@ import { createTask, openConnection, Queue, sleep, type TlsOptions } from 'async
 import { onEachLoop } from '../contract/loops.js';
 import { createAuthority } from '../support/certificates.js';
 import { captureReports } from '../support/harness.js';
-import { authority, ca, connectedPair, host, identity, listen, pass, tlsPair } from './support.js';
+import {
+  authority,
+  ca,
+  connectedPair,
+  host,
+  identity,
+  listen,
+  pass,
+  tlsPair,
+  writeUntilBlocked,
+} from './support.js';
 
 const stranger = await (await createAuthority('Stranger')).issue();
 const expired = await authority.issue({ validity: [-2, -1] });
@@ -257,3 +267,31 @@ onEachLoop('bad options are refused at the call', async (loop) => {
     assert.throws(call, message);
   }
 });
+
+onEachLoop('a client that floods a server whose SNICallback is pending is held back', async () => {
+  using recorder = await listen({});
+  const connecting = createTask(recorder.connect({ ssl: { ca }, serverHostname: 'example.test' }));
+  const hello = await (await recorder.accepted.get()).reader.read(65536);
+  connecting.cancel();
+
+  using listener = await listen({ ssl: { SNICallback() {} } });
+  const client = await listener.connect({});
+  client.writer.write(hello);
+  await writeUntilBlocked(client);
+  client.writer.transport.abort();
+});
+
+onEachLoop(
+  "the limits are 60 and 30 seconds of the loop's clock, and TLS itself takes none of it",
+  async (loop) => {
+    using silent = await listen({});
+    await assert.rejects(silent.connect(), { code: 'ECONNABORTED' });
+    assert.equal(Math.round(loop.time()), 60);
+    using pair = await connectedPair();
+    pair.server.writer.transport.pauseReading();
+    pair.client.writer.close();
+    await pair.client.writer.waitClosed();
+    assert.equal(Math.round(loop.time()), 90);
+  },
+  { lacks: 'real' },
+);

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import {
   getRunningLoop,
   openConnection,
@@ -6,6 +7,7 @@ import {
   startServer,
   type StreamReader,
   type StreamWriter,
+  timeout,
   type TlsOptions,
 } from 'asyncio-ts';
 import { createAuthority } from '../support/certificates.js';
@@ -83,4 +85,18 @@ export async function pass(from: Stream, to: Stream, line = 'hello\n') {
 export function pattern(size: number) {
   const words = new Uint32Array(size / 4).map((_, index) => index);
   return Buffer.from(words.buffer);
+}
+
+/** Writes until `drain` has waited for a while, and returns how much that took. */
+export async function writeUntilBlocked({ writer }: Stream) {
+  const chunk = Buffer.alloc(256 * 1024);
+  for (let total = chunk.length; ; total += chunk.length) {
+    assert.ok(total < 64 * 1024 * 1024, 'The writer was never held back.');
+    writer.write(chunk);
+    try {
+      await timeout(0.05, () => writer.drain());
+    } catch {
+      return total;
+    }
+  }
 }

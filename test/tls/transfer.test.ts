@@ -1,24 +1,26 @@
 import assert from 'node:assert/strict';
 import { createTask, gather, openConnection, sleep, timeout } from 'asyncio-ts';
 import { onEachLoop } from '../contract/loops.js';
-import { ca, connectedPair, host, listen, pass, pattern, plainPair } from './support.js';
-import { identity, type Stream, tlsPair } from './support.js';
+import {
+  ca,
+  connectedPair,
+  host,
+  identity,
+  listen,
+  pass,
+  pattern,
+  plainPair,
+  type Stream,
+  tlsPair,
+  writeUntilBlocked,
+} from './support.js';
 
 const MIB = 1024 * 1024;
 const TRUNCATED = 'ERR_SSL_UNEXPECTED_EOF_WHILE_READING';
 
-/** Writes until `drain` has waited for a while, and returns how much that took. */
-async function writeUntilBlocked({ writer }: Stream) {
-  const chunk = Buffer.alloc(256 * 1024);
-  for (let total = chunk.length; ; total += chunk.length) {
-    assert.ok(total < 64 * MIB, 'The writer was never held back.');
-    writer.write(chunk);
-    try {
-      await timeout(0.05, () => writer.drain());
-    } catch {
-      return total;
-    }
-  }
+async function untilSent({ writer }: Stream) {
+  writer.transport.setWriteBufferLimits({ high: 0 });
+  await writer.drain();
 }
 
 async function readToEndAndClose({ reader, writer }: Stream) {
@@ -86,7 +88,7 @@ onEachLoop('closing against a silent peer ends cleanly at the timeout', async ()
   const { client, server } = pair;
   server.writer.transport.pauseReading();
   client.writer.write('last words');
-  await client.writer.drain();
+  await untilSent(client);
   client.writer.close();
   await client.writer.waitClosed();
   server.writer.transport.resumeReading();
@@ -147,7 +149,7 @@ onEachLoop('an end without close_notify is an error, after the data', async () =
     await pass(server, client);
     await pass(client, server);
     server.writer.write('partial\n');
-    while (server.writer.transport.getWriteBufferSize() > 0) await sleep(0.001);
+    await untilSent(server);
     server.writer.transport.abort();
     assert.equal(String(await client.reader.readline()), 'partial\n');
     if (allowTruncation) assert.equal((await client.reader.read()).length, 0);
@@ -266,4 +268,11 @@ onEachLoop('startTls needs a name to verify, and a cancel closes the connection'
   await server.reader.read();
   assert.ok(upgrading.cancelled());
   assert.ok(writer.isClosing());
+});
+
+onEachLoop('startTls fails at once on a connection whose peer has finished sending', async () => {
+  using pair = await plainPair();
+  pair.client.writer.writeEof();
+  await pair.server.reader.read();
+  await assert.rejects(pair.server.writer.startTls(identity), { code: 'ECONNRESET' });
 });

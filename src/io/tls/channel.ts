@@ -12,6 +12,7 @@ import { tlsFacts } from './facts.js';
 import { nodeWorkReporter } from './node-work.js';
 import type { TlsSettings } from './options.js';
 import { Outgoing } from './outgoing.js';
+import { Sender } from './sender.js';
 
 /** No handshake is this long. Node would buffer without limit while an `SNICallback` is pending. */
 const HANDSHAKE_INPUT_LIMIT = 1024 * 1024;
@@ -31,6 +32,7 @@ export class TlsChannel implements StreamChannel {
   readonly #settings: TlsSettings;
   readonly #engine: Engine;
   readonly #outgoing: Outgoing;
+  readonly #sender: Sender;
   readonly #incoming = new Deque<Buffer>();
   readonly #reportNodeWork: () => void;
   readonly #handshake = new Waiter();
@@ -54,6 +56,7 @@ export class TlsChannel implements StreamChannel {
   constructor(loop: CoreEventLoop, inner: StreamChannel, settings: TlsSettings) {
     this.#loop = loop;
     this.#inner = inner;
+    this.#sender = new Sender(inner);
     this.#settings = settings;
     this.#reportNodeWork = nodeWorkReporter(loop);
     this.#reportNodeWork();
@@ -98,17 +101,19 @@ export class TlsChannel implements StreamChannel {
   }
 
   get bufferedBytes(): number {
-    return this.#carriesData ? this.#outgoing.bytes + this.#inner.bufferedBytes : 0;
+    return this.#carriesData ? this.#outgoing.bytes + this.#sender.bytes : 0;
   }
 
   get isFlushed(): boolean {
     if (this.#lostOutput) return false;
     if (this.#phase !== 'open') return this.#isDone;
-    return this.#outgoing.isEmpty && this.#inner.isFlushed;
+    return this.#outgoing.isEmpty && this.#sender.isFlushed;
   }
 
   attach(sink: StreamSink): void {
     this.#sink = sink;
+    // A new sink must learn of an end that the old one has seen.
+    this.#reading = this.#endDelivered = false;
     this.#schedule();
   }
 
@@ -119,13 +124,13 @@ export class TlsChannel implements StreamChannel {
   }
 
   write(data: Uint8Array): void {
-    if (this.#takesWrites()) this.#outgoing.add(data, this.#inner.bufferedBytes === 0);
+    if (this.#takesWrites()) this.#outgoing.add(data, this.#sender.bytes === 0);
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
     if (!this.#takesWrites()) return;
     for (const chunk of chunks) this.#outgoing.keep(chunk);
-    if (this.#inner.bufferedBytes === 0) this.#outgoing.advance();
+    if (this.#sender.bytes === 0) this.#outgoing.advance();
   }
 
   beginClose(): void {
@@ -146,6 +151,7 @@ export class TlsChannel implements StreamChannel {
     this.#clearTimer();
     this.#incoming.clear();
     this.#outgoing.clear();
+    this.#sender.clear();
     this.#engine.destroy();
     this.#inner.close();
   }
@@ -188,12 +194,13 @@ export class TlsChannel implements StreamChannel {
 
   #advance(): void {
     if (this.#isDone) return;
+    this.#sender.advance();
     if (this.#phase === 'handshake') {
       if (this.#inputIsOver) {
         this.#handshake.fail(this.#failure ?? errors.handshakeCutShort(this.#settings));
       }
     } else if (this.#sink !== null) {
-      if (this.#failure === null && this.#inner.bufferedBytes === 0) this.#outgoing.advance();
+      if (this.#failure === null && this.#sender.bytes === 0) this.#outgoing.advance();
       if (this.#phase === 'open') this.#deliver();
       else this.#advanceClosing();
       if (this.#hasSent && !this.#isDone) {
@@ -219,7 +226,7 @@ export class TlsChannel implements StreamChannel {
 
   #advanceClosing(): void {
     if (this.#failure !== null) return this.#finish(this.#lostOutput ? this.#failure : null);
-    if (!this.#outgoing.isEmpty || !this.#inner.isFlushed) return;
+    if (!this.#outgoing.isEmpty || !this.#sender.isFlushed) return;
     if (this.#phase === 'flushing') {
       this.#phase = 'parting';
       this.#reportNodeWork();
@@ -255,7 +262,11 @@ export class TlsChannel implements StreamChannel {
   }
 
   #takeCiphertext(chunk: Buffer): void {
-    if (this.#phase === 'handshake') this.#handshakeInput += chunk.length;
+    if (this.#phase === 'handshake') {
+      this.#handshakeInput += chunk.length;
+      // So early the engine may keep a chunk, and a copy costs less than a new input space.
+      chunk = Buffer.from(chunk);
+    }
     this.#reportNodeWork();
     // This is a step already, so what the engine reports now needs no other.
     const stepComing = this.#stepComing;
@@ -274,8 +285,7 @@ export class TlsChannel implements StreamChannel {
   #sendCiphertext(chunks: Buffer[]): void {
     if (this.#phase === 'lingering' || this.#isDone || this.#loop.isClosed()) return;
     this.#reportNodeWork();
-    if (chunks.length === 1) this.#inner.write(chunks[0]);
-    else this.#inner.writeMany(chunks);
+    this.#sender.add(chunks);
   }
 
   #secured(): void {
@@ -288,7 +298,7 @@ export class TlsChannel implements StreamChannel {
   }
 
   #innerEnded(error: Error | null): void {
-    if (error !== null && this.#carriesData && !this.#inner.isFlushed) this.#lostOutput = true;
+    if (error !== null && this.#carriesData && !this.#sender.isFlushed) this.#lostOutput = true;
     this.#reportNodeWork();
     // A close_notify in the last chunk is announced only in a later tick.
     setImmediate(() => {

@@ -2,7 +2,6 @@ import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { nodeNet, nodeStream, nodeTls } from './node-modules.js';
 import type { TlsSettings } from './options.js';
-import { release } from './release.js';
 
 const INPUT_SIZE = 256 * 1024;
 
@@ -15,7 +14,6 @@ export function inputSpace(): Buffer {
 
 /** These calls come from inside OpenSSL or from Node's ticks, so they may run no user's code. */
 export interface EngineListener {
-  /** `chunks` are valid only during the call. */
   ciphertext(chunks: Buffer[]): void;
   plaintext(chunk: Buffer): void;
   /** The handshake is over and the peer is verified. */
@@ -43,9 +41,7 @@ export class Engine {
     this.#wire = new (nodeStream().Duplex)({
       read() {},
       writev(entries, done) {
-        const chunks = entries.map((entry): Buffer => entry.chunk);
-        listener.ciphertext(chunks);
-        release(chunks);
+        listener.ciphertext(entries.map((entry) => entry.chunk));
         done();
       },
     });
@@ -58,7 +54,7 @@ export class Engine {
   decrypt(chunk: Buffer): void {
     this.#wire.push(chunk);
     // In its first tick the wire is not flowing yet, and keeps the chunk.
-    if (this.#wire.readableLength > 0) input = null;
+    if (this.#wire.readableLength > 0 && chunk.buffer === input?.buffer) input = null;
   }
 
   /** OpenSSL has read `data` when this returns, since no other write is in progress. */

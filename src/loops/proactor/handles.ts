@@ -1,4 +1,4 @@
-// All that this back end takes from Node's undocumented handles. Each use can do without them.
+// What this back end takes from Node's undocumented handles. Each use can do without them.
 
 import { readSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';

@@ -72,6 +72,9 @@ export class NodeStreamChannel implements StreamChannel {
   attach(sink: StreamSink): void {
     if (this.#isClosed) return;
     this.#sink = sink;
+    this.#reading = false;
+    // A new sink must learn of an end that the old one has seen.
+    if (this.#input === 'reported') this.#input = 'over';
     if (this.#hasSent || this.#input === 'over') this.#schedule();
   }
 

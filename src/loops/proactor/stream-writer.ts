@@ -80,7 +80,9 @@ export class StreamWriter {
     }
     this.#isPumping = false;
     if (this.#end !== 'wanted' || this.#bytesInFlight > 0 || this.error !== null) return;
-    this.#end = 'sending';
+    // A destroyed socket would never answer, and has no direction left to end.
+    this.#end = this.#socket.destroyed ? 'sent' : 'sending';
+    if (this.#end === 'sent') return;
     this.#socket._final((error) => {
       this.#end = 'sent';
       if (error) this.fail(error);

@@ -1,0 +1,65 @@
+import { Deque } from '../../core/deque.js';
+import type { StreamChannel } from '../backend.js';
+import { release } from './release.js';
+
+/** The inner channel copies what the kernel refuses, so it is never offered more than this. */
+const SLICE_SIZE = 128 * 1024;
+
+/** Ciphertext on its way into the inner channel. */
+export class Sender {
+  readonly #inner: StreamChannel;
+  readonly #waiting = new Deque<Buffer>();
+  #waitingBytes = 0;
+  /** How much of the first chunk has gone. */
+  #offset = 0;
+
+  constructor(inner: StreamChannel) {
+    this.#inner = inner;
+  }
+
+  /** Counts the inner channel's buffer too. */
+  get bytes(): number {
+    return this.#waitingBytes + this.#inner.bufferedBytes;
+  }
+
+  get isFlushed(): boolean {
+    return this.#waitingBytes === 0 && this.#inner.isFlushed;
+  }
+
+  /** Takes `chunks` over. */
+  add(chunks: readonly Buffer[]): void {
+    for (const chunk of chunks) {
+      this.#waiting.push(chunk);
+      this.#waitingBytes += chunk.length;
+    }
+    this.advance();
+  }
+
+  advance(): void {
+    while (this.#waitingBytes > 0 && this.#inner.bufferedBytes === 0) this.#sendSlice();
+  }
+
+  clear(): void {
+    this.#waiting.clear();
+    this.#waitingBytes = 0;
+  }
+
+  #sendSlice(): void {
+    const pieces: Buffer[] = [];
+    const finished: Buffer[] = [];
+    for (let room = SLICE_SIZE; room > 0 && this.#waitingBytes > 0;) {
+      const chunk = this.#waiting.at(0);
+      const rest = chunk.length - this.#offset;
+      // A short tail goes along, since a system call of its own would cost more.
+      const count = rest <= room + SLICE_SIZE / 4 ? rest : room;
+      pieces.push(chunk.subarray(this.#offset, this.#offset + count));
+      this.#offset = count === rest ? 0 : this.#offset + count;
+      if (count === rest) finished.push(this.#waiting.shift());
+      this.#waitingBytes -= count;
+      room -= count;
+    }
+    if (pieces.length === 1) this.#inner.write(pieces[0]);
+    else this.#inner.writeMany(pieces);
+    release(finished);
+  }
+}
