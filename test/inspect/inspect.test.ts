@@ -234,7 +234,11 @@ test('debug mode reports the tasks that a foreign promise keeps from their cance
   ));
 
 test('no signal listener or hot hook is left once debug mode is over', async () => {
-  const installed = () => [process.listenerCount('SIGUSR2'), hooks.scopeCancelled !== null];
+  const others = process.listenerCount('SIGUSR2');
+  const installed = () => [
+    process.listenerCount('SIGUSR2') - others,
+    hooks.scopeCancelled !== null,
+  ];
   const during = await simulate(installed, { debug: true });
   assert.deepEqual(during, [process.platform === 'win32' ? 0 : 1, true]);
   assert.deepEqual(installed(), [0, false]);

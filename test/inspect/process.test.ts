@@ -24,7 +24,9 @@ async function trace(t: TestContext, program: string, name = 'trace.json') {
   t.after(() => rmSync(folder, { recursive: true }));
   const path = join(folder, name);
   const env = { ...process.env, ASYNCIO_TRACE: path };
-  const output = await promisify(execFile)(process.execPath, [...PROGRAM, program], { env });
+  const running = promisify(execFile)(process.execPath, [...PROGRAM, program], { env });
+  if (program === 'killed') await assert.rejects(running);
+  const output = program === 'killed' ? { stdout: '', stderr: '' } : await running;
   return { folder, path, ...output };
 }
 
@@ -85,6 +87,11 @@ test('a trace is written as it grows, and is whole after process.exit', async (t
   assert.ok(Number(stdout) > 1e6 && heldBack < 70_000, `${heldBack} bytes were held back`);
   assert.equal(outline(eventsOf(path, 'exit')).filter((each) => each === 'X step').length, 5001);
   assert.deepEqual(outline(eventsOf(path, 'napper')).slice(-2), ['B sleep(600)', 'E']);
+});
+
+test('the trace of a process that was killed is valid JSON', async (t) => {
+  const { path } = await trace(t, 'killed');
+  assert.ok(eventsOf(path, 'killed').length > 2000);
 });
 
 test('a trace that cannot be written costs one warning', async (t) => {

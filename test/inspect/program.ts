@@ -34,6 +34,11 @@ const programs: Record<string, () => Promise<unknown>> = {
     await sleep(0);
   },
 
+  async killed() {
+    for (let step = 0; step < 1000; step++) await sleep(0);
+    process.kill(process.pid, 'SIGKILL');
+  },
+
   async exit() {
     createTask(sleep(600), { name: 'napper' });
     for (let step = 0; step < 5000; step++) await sleep(0);

@@ -115,10 +115,12 @@ async function checkWithPython(kind: string, port: number, sizes: number[]) {
 }
 
 onEachLoop(
-  'Python gets back streams of up to 100 MB, and datagrams of every size',
-  async () => {
+  'Python gets back streams, small and large, and datagrams of every size',
+  async (_loop, _t, kind) => {
     const { port, assertBounded } = await startEcho();
-    await checkWithPython('tcp', port, [...STREAM_SIZES, HUGE]);
+    // The largest stream is slow, and node:net has already sent one to every loop.
+    const largest = kind.name === 'selector' ? HUGE : 10 * MIB;
+    await checkWithPython('tcp', port, [...STREAM_SIZES, largest]);
     assertBounded();
     await checkWithPython('udp', await startDatagramEcho(), DATAGRAM_SIZES);
   },

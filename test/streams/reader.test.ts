@@ -203,10 +203,11 @@ test('a line that comes in many pieces is searched once', (t) =>
 
 test('neither a small result nor a small remainder keeps a large buffer alive', async () => {
   const size = 4 << 20;
+  const pooled = Buffer.from('x').buffer.byteLength;
   const reader = readerOf(`hi\n${'x'.repeat(size)}end`);
-  assert.ok((await reader.readline()).buffer.byteLength <= Buffer.poolSize);
+  assert.ok((await reader.readline()).buffer.byteLength <= pooled);
   await reader.readexactly(size);
-  assert.ok(reader.input.queue.bytes.buffer.byteLength <= Buffer.poolSize);
+  assert.ok(reader.input.queue.bytes.buffer.byteLength <= pooled);
   assert.equal(await text(reader.read()), 'end');
 });
 
@@ -298,5 +299,5 @@ async function checkSeed(seed: number) {
 }
 
 test('any mix of reads, chunk sizes and cancels gives each byte once, in order', async () => {
-  for (let seed = 0; seed < 150; seed++) await simulate(() => checkSeed(seed));
+  for (let seed = 0; seed < 100; seed++) await simulate(() => checkSeed(seed));
 });

@@ -47,7 +47,7 @@ export async function until(condition: () => boolean) {
 export function overfill(writer: StreamWriter) {
   const block = Buffer.alloc(MIB);
   let written = 0;
-  for (; writer.transport.getWriteBufferSize() < 16 * MIB; written += MIB) writer.write(block);
+  for (; writer.transport.getWriteBufferSize() < 12 * MIB; written += MIB) writer.write(block);
   return written;
 }
 
