@@ -8,6 +8,7 @@ import type { SubprocessCallbacks, SubprocessTransport } from '../streams/proces
 import { execRequest, shellRequest, type SubprocessOptions } from '../streams/process/request.js';
 import type { Signal } from '../streams/process/signal-number.js';
 import { PIPE, type Spawner, type SpawnRequest } from '../streams/process/spawner.js';
+import { closeIdlePollers } from './process/watchers.js';
 import { SignalHandlers } from './signal-handlers.js';
 
 /** What every event loop can do. Get one from `getRunningLoop()` or `newEventLoop()`. */
@@ -86,6 +87,7 @@ export abstract class AbstractEventLoop extends ExecutorEventLoop {
   /** @internal */
   protected override releaseResources(): void {
     this.#children?.closeNow();
+    closeIdlePollers();
     super.releaseResources();
     this.#signalHandlers?.clear();
   }

@@ -8,4 +8,7 @@ export {
   ThreadedChildWatcher,
 } from './process/watchers.js';
 export { ProactorEventLoop } from './proactor/proactor-event-loop.js';
-export { SelectorEventLoop } from './selector/selector-event-loop.js';
+export {
+  SelectorEventLoop,
+  type SelectorEventLoopOptions,
+} from './selector/selector-event-loop.js';

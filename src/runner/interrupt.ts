@@ -8,13 +8,12 @@ import type { Task } from '../core/task.js';
 const INTERRUPTED_STATUS = 130;
 /**
  * A terminal signals the whole foreground job, and launchers such as npm then pass their copy on.
- * Signals this close together are one key press.
+ * So at a terminal, signals this soon after the first are echoes of the same key press.
  */
 const ECHO_MS = 100;
 
 const guards = new Set<InterruptGuard>();
-/** When the first Ctrl-C came. */
-let interruptedAt: number | null = null;
+let stage: 'calm' | 'echoing' | 'interrupted' = 'calm';
 let exitWanted = false;
 
 /** While one exists, Ctrl-C cancels its task and does not end the process. */
@@ -44,7 +43,7 @@ export class InterruptGuard {
   release(): void {
     if (!guards.delete(this) || guards.size > 0) return;
     process.off('SIGINT', onSignal);
-    interruptedAt = null;
+    stage = 'calm';
     // Later, so that a run which failed in its clean-up gets to report that first.
     if (exitWanted) setImmediate(exitOnceFlushed);
   }
@@ -56,8 +55,18 @@ export async function withInterruptsHeld<T>(body: () => Promise<T>): Promise<T> 
   try {
     return await body();
   } finally {
+    await caughtSignals();
     guard.release();
   }
+}
+
+/** Lets Node deliver what it has caught. A signal is lost if its listener goes before that. */
+export function caughtSignals(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+export function isExiting(): boolean {
+  return exitWanted;
 }
 
 /** Has the process exit as interrupted once the last guard is released. */
@@ -72,14 +81,12 @@ function listen(): void {
 
 function onSignal(): void {
   if (process.listenerCount('SIGINT') > 1) return stepAside();
-  const echoMs = isatty(0) ? ECHO_MS : 0;
-  if (interruptedAt !== null) {
-    if (performance.now() - interruptedAt >= echoMs) exitAsInterrupted();
-    return;
-  }
-  interruptedAt = performance.now();
-  if (echoMs > 0) setTimeout(leaveSecondToKernel, echoMs).unref();
-  else setImmediate(leaveSecondToKernel);
+  if (stage === 'interrupted') return exitAsInterrupted();
+  if (stage === 'echoing') return;
+  stage = 'echoing';
+  if (isatty(0)) setTimeout(expectSecond, ECHO_MS).unref();
+  // Before clean-up starts, but after the hidden listener of tsx, which exits if it finds no other.
+  else process.nextTick(expectSecond);
   const cancelled = [...guards].filter((guard) => guard.interrupt());
   if (cancelled.length === 0) exitWhenReleased();
 }
@@ -92,9 +99,11 @@ function stepAside(): void {
 }
 
 /** With no listener, the second Ctrl-C also stops clean-up that is stuck in synchronous code. */
-function leaveSecondToKernel(): void {
+function expectSecond(): void {
+  if (stage !== 'echoing') return;
+  stage = 'interrupted';
   // The kernel drops the signal for the first process of a container, unless it has a handler.
-  if (interruptedAt !== null && process.pid !== 1) process.off('SIGINT', onSignal);
+  if (process.pid !== 1) process.off('SIGINT', onSignal);
 }
 
 function exitOnceFlushed(): void {

@@ -5,7 +5,13 @@ import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
 import { currentTask, type Task } from '../core/task.js';
 import { checkWork, type Work } from '../core/work.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
-import { exitWhenReleased, InterruptGuard, withInterruptsHeld } from './interrupt.js';
+import {
+  caughtSignals,
+  exitWhenReleased,
+  InterruptGuard,
+  isExiting,
+  withInterruptsHeld,
+} from './interrupt.js';
 import { newEventLoop } from './policy.js';
 import { shutDown } from './shutdown.js';
 
@@ -79,8 +85,9 @@ export class Runner implements AsyncDisposable {
       // The process ends first. A rejection would print a stack trace.
       return new Promise<never>(() => {});
     } finally {
+      if (!thenClose) await caughtSignals();
       this.#running = false;
-      if (thenClose || guard.endedByInterrupt) await this.close().finally(() => guard.release());
+      if (thenClose || isExiting()) await this.close().finally(() => guard.release());
       else guard.release();
     }
   }

@@ -97,8 +97,8 @@ test('arguments and options of the wrong kind are refused at the call', () => {
     [['ls', [], { limit: 0 }], /limit must be an integer/],
   ];
   for (const [args, message] of calls) assert.throws(() => exec(...args), message);
-  // @ts-expect-error The types refuse it too.
   assert.throws(
+    // @ts-expect-error The types refuse it too.
     () => createSubprocessExec('ls', [], { stdout: PIPE, shell: true }),
     /no option "shell"/,
   );

@@ -6,29 +6,24 @@ import { Worker } from 'node:worker_threads';
 import { createSubprocessExec, createSubprocessShell, DEVNULL, PIPE } from 'asyncio-ts';
 import { libc } from '../../src/sys/libc.js';
 import { processLibc } from '../../src/sys/process-libc.js';
-import { forEachLoop } from '../contract/loops.js';
 import { test } from '../support/harness.js';
 import {
   exists,
-  fixturePath,
+  bundleFixture,
   follow,
   needsSelector,
   onSelector,
   outputOf,
-  REAL,
+  forRealLoops,
   temporaryDirectory,
 } from './support.js';
 
+const FIXTURE = await bundleFixture('parent');
+
 const F_SETFD = 2;
 const O_NONBLOCK = 0o4000;
-const ON_LINUX = { ...REAL, ...needsSelector };
 
-const parent = (program: string) => [
-  process.execPath,
-  '--import=tsx',
-  fixturePath('parent'),
-  program,
-];
+const parent = (program: string) => [process.execPath, FIXTURE, program];
 const onLoop = (name: string) => ({ env: { ...process.env, ASYNCIO_LOOP: name } });
 
 test('a child has default signal handling and an empty mask', needsSelector, () =>
@@ -82,7 +77,7 @@ test('a real-time signal can be sent, and shows in the return code', needsSelect
   }),
 );
 
-forEachLoop(
+forRealLoops(
   'standard streams are inherited, and can be swapped or merged',
   async ({ name }, t) => {
     const [node, ...args] = parent('streams');
@@ -91,7 +86,6 @@ forEachLoop(
     const lines = ['in', 'swapped err', 'merged', 'done'];
     assert.deepEqual(await ended, { code: 0, signal: null, lines, stderr: 'err\nswapped out\n' });
   },
-  REAL,
 );
 
 for (const [kind, script] of Object.entries({ pipe: '"$@" | cat', socket: 'exec "$@"' })) {
@@ -107,15 +101,11 @@ for (const [kind, script] of Object.entries({ pipe: '"$@" | cat', socket: 'exec 
   );
 }
 
-forEachLoop(
-  'running out of descriptors gives EMFILE, and passes',
-  async ({ name }, t) => {
-    const args = ['-c', 'ulimit -n 128; exec "$@"', 'sh', ...parent('exhausted')];
-    const { lines, stderr } = await follow(t, 'sh', args, onLoop(name)).ended;
-    assert.deepEqual([lines, stderr], [['EMFILE ok'], '']);
-  },
-  ON_LINUX,
-);
+forRealLoops('running out of descriptors gives EMFILE, and passes', async ({ name }, t) => {
+  const args = ['-c', 'ulimit -n 128; exec "$@"', 'sh', ...parent('exhausted')];
+  const { lines, stderr } = await follow(t, 'sh', args, onLoop(name)).ended;
+  assert.deepEqual([lines, stderr], [['EMFILE ok'], '']);
+});
 
 test('a watching thread does not hold up process.exit', needsSelector, async (t) => {
   const [node, ...args] = parent('threadedExit');
@@ -123,17 +113,14 @@ test('a watching thread does not hold up process.exit', needsSelector, async (t)
   assert.deepEqual([code, stderr], [0, '']);
 });
 
-forEachLoop(
+forRealLoops(
   'a worker can run children and leaves no zombie, but gets no signals',
   async ({ name }) => {
-    const source = `import(${JSON.stringify(import.meta.resolve('tsx/esm/api'))}).then((tsx) =>
-      tsx.tsImport(${JSON.stringify(fixturePath('parent'))}, ${JSON.stringify(import.meta.url)}))`;
-    const options = { eval: true, argv: ['worker'], execArgv: [], stdout: true, ...onLoop(name) };
-    const worker = new Worker(source, options);
+    const options = { argv: ['worker'], execArgv: [], stdout: true, ...onLoop(name) };
+    const worker = new Worker(FIXTURE, options);
     const [output] = await Promise.all([text(worker.stdout), once(worker, 'exit')]);
     const { isMainThread, codes, refusal, pid } = JSON.parse(output);
     assert.deepEqual([isMainThread, codes, exists(pid)], [false, [3, 4], false]);
     assert.match(refusal, /^RuntimeError: .* only in the main thread/);
   },
-  REAL,
 );

@@ -3,11 +3,13 @@ import { spawnSync } from 'node:child_process';
 import type { TestContext } from 'node:test';
 import { Event, run, Runner } from 'asyncio-ts';
 import { test } from '../support/harness.js';
-import { fixturePath, follow, needsPosix, startFixture } from './support.js';
+import { bundleFixture, follow, needsPosix } from './support.js';
+
+const FIXTURE = await bundleFixture('interrupted');
 
 /** Sends SIGINT after each of the given lines. */
 async function interrupt(t: TestContext, program: string, cues = ['ready']) {
-  const { child, printed, ended } = startFixture(t, 'interrupted', [program]);
+  const { child, printed, ended } = follow(t, process.execPath, [FIXTURE, program]);
   for (const cue of cues) {
     await printed(cue);
     child.kill('SIGINT');
@@ -69,6 +71,11 @@ test('a first Ctrl-C during the shutdown lets it finish', needsPosix, async (t) 
   assert.deepEqual([signal, lines.slice(0, 3)], ['SIGINT', ['started', 'ready', 'cleaned']]);
 });
 
+test('a Ctrl-C in the last step of a run is not lost', needsPosix, async (t) => {
+  const { signal, lines } = await interrupt(t, 'lastStep', []);
+  assert.deepEqual([signal, lines.slice(0, 2)], ['SIGINT', ['started', 'background cleaned']]);
+});
+
 test('Ctrl-C is left to the program while it has a listener', needsPosix, async (t) => {
   const cues = ['listening once', 'listening on the loop', 'ready'];
   assert.deepEqual(await interrupt(t, 'ownHandlers', cues), interrupted(...cues, 'cleaned'));
@@ -88,13 +95,9 @@ test(
   'at a terminal, a copy of the signal from a launcher is not a second Ctrl-C',
   { skip: !hasTerminals && 'needs python3 for a pseudo-terminal' },
   async (t) => {
-    const program = [process.execPath, '--import=tsx', fixturePath('interrupted'), 'echoed'];
-    const { child, printed, ended } = follow(t, 'python3', ['-c', IN_TERMINAL, ...program]);
-    await printed('ready');
-    child.stdin.write('\x03');
-    const { code, lines } = await ended;
-    assert.equal(code, 2);
-    assert.match(lines.at(-1)!, /cleaned$/);
+    const program = [process.execPath, FIXTURE, 'echoed'];
+    const { code, lines } = await follow(t, 'python3', ['-c', IN_TERMINAL, ...program]).ended;
+    assert.deepEqual([code, lines], [2, ['ready', 'cleaned']]);
   },
 );
 

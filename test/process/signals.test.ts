@@ -14,9 +14,10 @@ import {
   RuntimeError,
   sleep,
 } from 'asyncio-ts';
-import { forEachLoop } from '../contract/loops.js';
 import { captureReports, test } from '../support/harness.js';
-import { needsPosix, onRealLoops, REAL, startFixture } from './support.js';
+import { needsPosix, onRealLoops, forRealLoops, follow, bundleFixture } from './support.js';
+
+const FIXTURE = await bundleFixture('parent');
 
 /** Harmless if a test leaves it unhandled. */
 const SIGNAL = 'SIGWINCH';
@@ -123,11 +124,11 @@ test('every loop with a handler hears the signal, and close removes it', needsPo
   assert.throws(() => loops[0].addSignalHandler(SIGNAL, () => {}), RuntimeError);
 });
 
-forEachLoop(
+forRealLoops(
   'a program that waits only for SIGTERM stays alive until it comes',
   async ({ name }, t) => {
     const env = { ...process.env, ASYNCIO_LOOP: name };
-    const { child, printed, ended } = startFixture(t, 'parent', ['signalled'], { env });
+    const { child, printed, ended } = follow(t, process.execPath, [FIXTURE, 'signalled'], { env });
     await printed('ready');
     child.kill('SIGTERM');
     assert.deepEqual(await ended, {
@@ -137,5 +138,4 @@ forEachLoop(
       lines: ['ready', 'stopped'],
     });
   },
-  REAL,
 );

@@ -6,7 +6,10 @@ import { join } from 'node:path';
 import type { TestContext } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import {
+  type AbstractEventLoop,
   createSubprocessExec,
+  getRunningLoop,
+  ProactorEventLoop,
   PIPE,
   type ProcessOptions,
   run,
@@ -14,16 +17,38 @@ import {
   sleep,
   type Work,
 } from 'asyncio-ts';
+import { build } from 'esbuild';
 import { selectorUnavailableReason } from '../../src/sys/support.js';
-import { onEachLoop } from '../contract/loops.js';
+import { test } from '../support/harness.js';
 
 export const needsPosix = { skip: process.platform === 'win32' && 'needs a POSIX system' };
 export const needsSelector = { skip: selectorUnavailableReason() ?? false };
 
-export const REAL = { needs: 'real', ...needsPosix } as const;
+interface RealLoop {
+  name: string;
+  create: () => AbstractEventLoop;
+}
 
-export function onRealLoops(title: string, body: Parameters<typeof onEachLoop>[1]) {
-  onEachLoop(title, body, REAL);
+const REAL_LOOPS = [
+  { name: 'selector', create: () => new SelectorEventLoop(), ...needsSelector },
+  { name: 'proactor', create: () => new ProactorEventLoop(), ...needsPosix },
+];
+
+/** Declares a test for each way of starting children, whose body makes the loop by itself. */
+export function forRealLoops(title: string, body: (kind: RealLoop, t: TestContext) => unknown) {
+  for (const kind of REAL_LOOPS) {
+    test(`${title} [${kind.name}]`, { skip: kind.skip }, (t) => body(kind, t));
+  }
+}
+
+/** The same, with the body as the main task of a `run()`. */
+export function onRealLoops(
+  title: string,
+  body: (loop: AbstractEventLoop, t: TestContext) => unknown,
+) {
+  forRealLoops(title, ({ create }, t) =>
+    run(() => body(getRunningLoop(), t), { loopFactory: create }),
+  );
 }
 
 export function onSelector<T>(work: Work<T>) {
@@ -66,16 +91,25 @@ export async function until(condition: () => boolean) {
   while (!condition()) await sleep(0.002);
 }
 
-export function fixturePath(name: string) {
-  return fileURLToPath(new URL(`fixtures/${name}.ts`, import.meta.url));
+/** Makes one file of JavaScript of a fixture, which starts many times faster than through tsx. */
+export async function bundleFixture(name: string) {
+  const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
+  // There, so that it finds the dependencies.
+  const outfile = pathOf(`../../node_modules/.cache/${name}-${process.pid}.mjs`);
+  process.once('exit', () => rmSync(outfile, { force: true }));
+  const entryPoints = [pathOf(`fixtures/${name}.ts`)];
+  await build({
+    entryPoints,
+    outfile,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    format: 'esm',
+  });
+  return outfile;
 }
 
-/** Runs a fixture as a program of its own, and follows what it prints. */
-export function startFixture(t: TestContext, name: string, args: string[], options?: SpawnOptions) {
-  const argv = ['--import=tsx', fixturePath(name), ...args];
-  return follow(t, process.execPath, argv, options);
-}
-
+/** Runs a program, and follows what it prints. */
 export function follow(t: TestContext, program: string, args: string[], options?: SpawnOptions) {
   const child = spawn(program, args, { ...options, stdio: 'pipe' });
   t.after(() => void child.kill('SIGKILL'));

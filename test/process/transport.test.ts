@@ -18,9 +18,15 @@ import {
   SubprocessTransport,
   WriteTransport,
 } from 'asyncio-ts';
-import { forEachLoop } from '../contract/loops.js';
 import { captureReports } from '../support/harness.js';
-import { childPids, exists, onRealLoops, REAL, temporaryDirectory, until } from './support.js';
+import {
+  childPids,
+  exists,
+  onRealLoops,
+  forRealLoops,
+  temporaryDirectory,
+  until,
+} from './support.js';
 
 class Recorder extends SubprocessProtocol {
   readonly calls: string[] = [];
@@ -157,21 +163,17 @@ onRealLoops('a cancel at any turn of a spawn leaves no child', async () => {
   assert.ok(cancels >= 4);
 });
 
-forEachLoop(
-  'run ends with a spawn under way, and reaps the child',
-  async ({ create }) => {
-    const before = childPids();
-    const main = async () => {
-      createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE }));
-      await sleep(0);
-    };
-    await run(main, { loopFactory: create });
-    assert.deepEqual(childPids(), before);
-  },
-  REAL,
-);
+forRealLoops('run ends with a spawn under way, and reaps the child', async ({ create }) => {
+  const before = childPids();
+  const main = async () => {
+    createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE }));
+    await sleep(0);
+  };
+  await run(main, { loopFactory: create });
+  assert.deepEqual(childPids(), before);
+});
 
-forEachLoop(
+forRealLoops(
   'the end of run terminates the children that are left, and lets them clean up',
   async ({ create }, t) => {
     const cwd = temporaryDirectory(t);
@@ -185,26 +187,21 @@ forEachLoop(
     const child = await run(main, { loopFactory: create, shutdownTimeout: 100 });
     assert.deepEqual([child.returncode, readFileSync(join(cwd, 'file'), 'utf8')], [4, 'saved\n']);
   },
-  REAL,
 );
 
-forEachLoop(
-  'the end of run kills a child that outlasts shutdownTimeout',
-  async ({ create }) => {
-    const main = async () => {
-      const child = await createSubprocessShell('trap "" TERM; echo; exec sleep 100', {
-        stdout: PIPE,
-      });
-      await child.stdout.readline();
-      return child;
-    };
-    const child = await run(main, { loopFactory: create, shutdownTimeout: 0.01 });
-    assert.deepEqual([child.returncode, exists(child.pid)], [-9, false]);
-  },
-  REAL,
-);
+forRealLoops('the end of run kills a child that outlasts shutdownTimeout', async ({ create }) => {
+  const main = async () => {
+    const child = await createSubprocessShell('trap "" TERM; echo; exec sleep 100', {
+      stdout: PIPE,
+    });
+    await child.stdout.readline();
+    return child;
+  };
+  const child = await run(main, { loopFactory: create, shutdownTimeout: 0.01 });
+  assert.deepEqual([child.returncode, exists(child.pid)], [-9, false]);
+});
 
-forEachLoop(
+forRealLoops(
   'closing a loop kills its children, which are reaped without it',
   async ({ create }) => {
     const loop = create();
@@ -220,5 +217,4 @@ forEachLoop(
     await waitingElsewhere;
     await until(() => !exists(child.pid) && !exists(transport.getPid()));
   },
-  REAL,
 );

@@ -13,6 +13,9 @@ import { descriptorOf } from './handles.js';
 import { nodeNet } from './node-modules.js';
 import { NodeStreamChannel } from './stream-channel.js';
 
+/** Leaves room in the 104 bytes of a socket's path, beyond which Node cuts it off. */
+const LONGEST_TMPDIR = 88;
+
 interface SocketPair {
   readonly ours: Socket;
   readonly theirs: Socket;
@@ -55,7 +58,8 @@ function channelOn(loop: IoEventLoop, socket: Socket, childFd: number): StreamCh
 /** Node has no socketpair, so this connects to a listener that lives just long enough. */
 function* socketPair(): Coroutine<SocketPair> {
   // Only this user can enter the directory. On Windows it just lends the pipe a random name.
-  const directory = mkdtempSync(join(tmpdir(), 'aio-'));
+  const isTooLong = process.platform !== 'win32' && Buffer.byteLength(tmpdir()) > LONGEST_TMPDIR;
+  const directory = mkdtempSync(join(isTooLong ? '/tmp' : tmpdir(), 'aio-'));
   const path = process.platform === 'win32' ? `\\\\?\\pipe\\${directory}` : join(directory, 's');
   const server = nodeNet().createServer({ pauseOnConnect: true, allowHalfOpen: true });
   const theirs = new (nodeNet().Socket)();

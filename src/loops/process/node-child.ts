@@ -2,6 +2,7 @@ import type * as ChildProcessModule from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { constants, devNull } from 'node:os';
+import { isMainThread } from 'node:worker_threads';
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Coroutine } from '../../core/fiber.js';
 import { Waiter } from '../../core/waiter.js';
@@ -44,7 +45,8 @@ export function* spawnWithNode(
     pid,
     native,
     signal: (signal) => ended || sendSignal(native, signal),
-    abandon: () => native.unref(),
+    // A worker stays for the moment that a killed child takes: no other thread would reap it.
+    abandon: () => isMainThread && native.unref(),
   };
 }
 

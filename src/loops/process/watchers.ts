@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import { closeDescriptor } from '../../sys/descriptors.js';
 import { EpollWatcher } from '../../sys/epoll-watcher.js';
 import { EPOLLIN } from '../../sys/epoll.js';
@@ -5,6 +6,17 @@ import { EMFILE, ENFILE } from '../../sys/errno.js';
 import { anyEndedChild, pidfdOpen, startWatchingThread } from '../../sys/process-wait.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
 import { type AbstractChildWatcher, BaseChildWatcher } from './child-watcher.js';
+
+/** A new poller for each child would add a quarter to the cost of children that come one by one. */
+const POLLER_LINGER_MS = 100;
+
+/** The pollers that have no child and linger, each with the timer that will close it. */
+const idlePollers = new Map<PidfdChildWatcher, NodeJS.Timeout>();
+
+/** Called when a loop closes, so that no descriptor outlasts `run`. */
+export function closeIdlePollers(): void {
+  for (const watcher of idlePollers.keys()) watcher.closePoller();
+}
 
 /** Asks about each of its children on every SIGCHLD. The default where there is no pidfd. */
 export class SafeChildWatcher extends BaseChildWatcher {}
@@ -53,9 +65,17 @@ export class PidfdChildWatcher extends BaseChildWatcher {
     const pidfd = pidfdOpen(pid);
     if (pidfd < 0) return super.watch(pid);
     this.#pidfdCount++;
+    this.#stopLingering();
     if (this.#openPoller()?.epoll.add(pidfd, EPOLLIN, pid) === 0) return;
     this.#release(pidfd);
     super.watch(pid);
+  }
+
+  /** @internal */
+  closePoller(): void {
+    this.#stopLingering();
+    this.#poller?.close();
+    this.#poller = null;
   }
 
   #openPoller(): EpollWatcher | null {
@@ -87,8 +107,12 @@ export class PidfdChildWatcher extends BaseChildWatcher {
     this.#poller?.epoll.remove(pidfd);
     closeDescriptor(pidfd);
     if (--this.#pidfdCount > 0) return;
-    this.#poller?.close();
-    this.#poller = null;
+    idlePollers.set(this, setTimeout(() => this.closePoller(), POLLER_LINGER_MS).unref());
+  }
+
+  #stopLingering(): void {
+    clearTimeout(idlePollers.get(this));
+    idlePollers.delete(this);
   }
 }
 
