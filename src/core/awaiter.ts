@@ -50,38 +50,38 @@ export abstract class Thenable<T> implements Promise<T> {
  * the engine ignores the result: the promise behind it is made only if somebody chains on.
  */
 class Awaiter implements FiberOwner, Promise<unknown> {
-  readonly #resolve: Callback;
-  readonly #reject: Callback;
-  readonly #frame: Frame | undefined = frames.getStore();
-  #fiber: Fiber | null = null;
-  #chain: Promise<unknown> | null = null;
-  #settleChain: ((outcome: unknown) => void) | null = null;
+  private readonly resolve: Callback;
+  private readonly reject: Callback;
+  private readonly frame: Frame | undefined = frames.getStore();
+  private fiber: Fiber | null = null;
+  private chain: Promise<unknown> | null = null;
+  private settleChain: ((outcome: unknown) => void) | null = null;
 
   constructor(resolve: Callback, reject: Callback) {
-    this.#resolve = resolve;
-    this.#reject = reject;
+    this.resolve = resolve;
+    this.reject = reject;
   }
 
   newFiber(): Fiber {
-    return (this.#fiber = new Fiber(currentLoop(this.#frame), openScope(this.#frame), this));
+    return (this.fiber = new Fiber(currentLoop(this.frame), openScope(this.frame), this));
   }
 
   fiberFinished(failed: boolean, outcome: unknown): void {
-    const { loop, scope } = this.#fiber!;
-    this.#fiber = null;
+    const { loop, scope } = this.fiber!;
+    this.fiber = null;
     loop.scheduler.hold(scope?.task ?? null);
     let handled: Promise<unknown> | undefined;
-    if (!failed) this.#resolve(outcome);
-    else if (isEngineResolver(this.#reject)) this.#reject(outcome);
-    else handled = frames.run(this.#frame, () => Promise.reject(outcome).catch(this.#reject));
-    if (this.#settleChain !== null) this.#settleChain(handled);
-    else if (handled !== undefined) this.#chain = handled;
+    if (!failed) this.resolve(outcome);
+    else if (isEngineResolver(this.reject)) this.reject(outcome);
+    else handled = frames.run(this.frame, () => Promise.reject(outcome).catch(this.reject));
+    if (this.settleChain !== null) this.settleChain(handled);
+    else if (handled !== undefined) this.chain = handled;
   }
 
-  #chained(): Promise<unknown> {
-    return (this.#chain ??= new Promise((resolve) => {
-      if (this.#fiber === null) resolve(undefined);
-      else this.#settleChain = resolve;
+  private chained(): Promise<unknown> {
+    return (this.chain ??= new Promise((resolve) => {
+      if (this.fiber === null) resolve(undefined);
+      else this.settleChain = resolve;
     }));
   }
 
@@ -89,15 +89,15 @@ class Awaiter implements FiberOwner, Promise<unknown> {
     onFulfilled?: ((value: unknown) => A | PromiseLike<A>) | null,
     onRejected?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    return this.#chained().then(onFulfilled, onRejected);
+    return this.chained().then(onFulfilled, onRejected);
   }
 
   catch(onRejected?: Callback | null): Promise<unknown> {
-    return this.#chained().catch(onRejected);
+    return this.chained().catch(onRejected);
   }
 
   finally(onFinally?: (() => void) | null): Promise<unknown> {
-    return this.#chained().finally(onFinally);
+    return this.chained().finally(onFinally);
   }
 
   get [Symbol.toStringTag](): string {

@@ -5,51 +5,51 @@ const SHRINK_ABOVE = 1024;
 
 /** A ring buffer. `Array.shift` copies large arrays; this stays O(1) at any size. */
 export class Deque<T> {
-  #slots = new Array<T | undefined>(INITIAL_CAPACITY);
-  #head = 0;
-  #size = 0;
+  private slots = new Array<T | undefined>(INITIAL_CAPACITY);
+  private head = 0;
+  private count = 0;
 
   get size(): number {
-    return this.#size;
+    return this.count;
   }
 
   /** The item `index` places from the front, which must exist. */
   at(index: number): T {
-    return this.#slots[(this.#head + index) & (this.#slots.length - 1)] as T;
+    return this.slots[(this.head + index) & (this.slots.length - 1)] as T;
   }
 
   /** Replaces the item `index` places from the front, which must exist. */
   set(index: number, item: T): void {
-    this.#slots[(this.#head + index) & (this.#slots.length - 1)] = item;
+    this.slots[(this.head + index) & (this.slots.length - 1)] = item;
   }
 
   push(item: T): void {
-    if (this.#size === this.#slots.length) this.#resize(this.#size * 2);
-    this.set(this.#size++, item);
+    if (this.count === this.slots.length) this.resize(this.count * 2);
+    this.set(this.count++, item);
   }
 
   /** Removes the front item, which must exist. */
   shift(): T {
-    const slots = this.#slots;
-    const item = slots[this.#head] as T;
-    slots[this.#head] = undefined;
-    this.#head = (this.#head + 1) & (slots.length - 1);
-    this.#size--;
-    if (slots.length > SHRINK_ABOVE && this.#size < slots.length >> 3) {
-      this.#resize(slots.length >> 2);
+    const slots = this.slots;
+    const item = slots[this.head] as T;
+    slots[this.head] = undefined;
+    this.head = (this.head + 1) & (slots.length - 1);
+    this.count--;
+    if (slots.length > SHRINK_ABOVE && this.count < slots.length >> 3) {
+      this.resize(slots.length >> 2);
     }
     return item;
   }
 
   clear(): void {
-    this.#size = 0;
-    this.#resize(INITIAL_CAPACITY);
+    this.count = 0;
+    this.resize(INITIAL_CAPACITY);
   }
 
-  #resize(capacity: number): void {
+  private resize(capacity: number): void {
     const slots = new Array<T | undefined>(capacity);
-    for (let index = 0; index < this.#size; index++) slots[index] = this.at(index);
-    this.#slots = slots;
-    this.#head = 0;
+    for (let index = 0; index < this.count; index++) slots[index] = this.at(index);
+    this.slots = slots;
+    this.head = 0;
   }
 }

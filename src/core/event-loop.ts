@@ -16,6 +16,7 @@ import { type Operation, operation } from './operation.js';
 import { Scheduler } from './scheduler.js';
 import { SlowStepWatch } from './slow-steps.js';
 import { Task, type TaskOptions } from './task.js';
+import { TaskList } from './task-list.js';
 import { reportUnobserved } from './unobserved.js';
 import { checkWork, type Work } from './work.js';
 
@@ -34,7 +35,7 @@ export abstract class CoreEventLoop {
   /** @internal */
   readonly scheduler: Scheduler = new Scheduler(this, callbackEnvironment(this));
   /** @internal The tasks that are not done. */
-  readonly tasks = new Set<Task>();
+  readonly tasks = new TaskList();
 
   readonly #alarm = new Alarm(() => this.scheduler.wake());
   readonly #asyncGenerators = new AsyncGenerators();

@@ -69,14 +69,15 @@ export class Fiber implements Listener {
   operation: Operation<unknown> | null = null;
   /** A cancel that the blocker did not take, to be thrown in place of its outcome. */
   interruption: CancelRequest | null = null;
+  quiet = false;
   previous: Fiber | Scope | null = null;
   next: Fiber | Scope | null = null;
-  readonly #owner: FiberOwner;
+  private readonly owner: FiberOwner;
 
   constructor(loop: CoreEventLoop, scope: Scope | null, owner: FiberOwner) {
     this.loop = loop;
     this.scope = scope;
-    this.#owner = owner;
+    this.owner = owner;
   }
 
   /** Called by the loop when the fiber's turn has come. */
@@ -120,7 +121,7 @@ export class Fiber implements Listener {
       suspending.operation = null;
       const yielded = result.value;
       if (yielded === undefined) return this.park(null);
-      value = this.#checkYielded(yielded);
+      value = this.checkYielded(yielded);
       failed = value !== null;
       if (failed) continue;
       if (yielded === this.scope?.task) return this.park(awaitsItself());
@@ -129,10 +130,10 @@ export class Fiber implements Listener {
       ({ failed, value } = ended);
     }
     this.steps = this.environment = null;
-    this.#owner.fiberFinished(failed, value);
+    this.owner.fiberFinished(failed, value);
   }
 
-  #checkYielded(yielded: Suspension): Error | null {
+  private checkYielded(yielded: Suspension): Error | null {
     if (typeof yielded?.suspend !== 'function') {
       return new TypeError(
         `A coroutine yielded ${describeValue(yielded)}. Wait with a star: yield* sleep(1), ` +
@@ -153,7 +154,7 @@ export class Fiber implements Listener {
     this.blocker = blocker;
     if (blocker === null) scheduler.enqueue(this);
     else blocker.addListener(this);
-    this.#enter(this.scope);
+    this.enter(this.scope);
     hooks.fiberParked?.(this);
     scheduler.release(this.scope?.task ?? null, this);
   }
@@ -161,11 +162,11 @@ export class Fiber implements Listener {
   /** Makes a fiber that only watched a future one of the waits of `scope`. */
   adoptInto(scope: Scope | null): void {
     if (this.scope !== null || this.blocker === null || scope?.task === this.blocker) return;
-    this.#enter(scope);
+    this.enter(scope);
     this.loop.scheduler.release(scope?.task ?? null, this);
   }
 
-  #enter(scope: Scope | null): void {
+  private enter(scope: Scope | null): void {
     // The scope can close while the fiber follows a promise or runs a child scope.
     while (scope !== null && scope.closed) scope = scope.parent;
     this.scope = scope;

@@ -134,6 +134,7 @@ export class Future<T = unknown> extends Thenable<T> {
   /** @internal */
   drive(fiber: Fiber, isAwait: boolean): void {
     fiber.environment = null;
+    fiber.quiet = isAwait;
     if (!isAwait) fiber.scope = null;
     if (!this.done()) return fiber.park(this);
     const cancel = takeOverdueCancel(fiber.scope);

@@ -36,29 +36,38 @@ const THREW = 3;
  * everyone who awaits it gets the same outcome.
  */
 export abstract class Operation<T> extends Thenable<T> {
+  // Every wait makes one of these, and #private members make that measurably slower.
   /** @internal */
   readonly name: string;
   /** @internal */
   readonly kind: OperationKind;
   /** @internal Where it was made, in debug mode. */
   origin: StackFrame[] | null = null;
-  #state = FRESH;
-  #outcome: unknown = undefined;
-  #followers: WaitList | null = null;
+  /** @internal */
+  private phase = FRESH;
+  /** @internal */
+  private ending: unknown = undefined;
+  /** @internal */
+  private followers: WaitList | null = null;
 
   /** @internal */
   constructor(name: string, kind: OperationKind) {
     super();
     this.name = name;
     this.kind = kind;
-    if (debugging.loops > 0) this.#watchForNeglect();
+    if (debugging.loops > 0) this.watchForNeglect();
   }
 
   /** @internal Goes on with a value or an error, as a generator's `next` or `throw` would. */
   protected abstract advance(failed: boolean, value: unknown): Step<T>;
 
+  /** @internal Whether it ends at its first resumption, and changes nothing that users can see. */
+  protected resumesQuietly(): boolean {
+    return false;
+  }
+
   [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
-    return this.#begin(overdue.fibers > 0 ? currentScope() : null);
+    return this.stepsForWaiter(overdue.fibers > 0 ? currentScope() : null);
   }
 
   /** Discards an operation that will never be started, so that debug mode does not report it. */
@@ -72,58 +81,63 @@ export abstract class Operation<T> extends Thenable<T> {
   }
 
   /** @internal */
-  drive(fiber: Fiber): void {
+  drive(fiber: Fiber, isAwait: boolean): void {
     if (this.kind === 'leaf') fiber.environment = null;
-    fiber.steps = this.#begin(fiber.scope);
+    fiber.quiet = isAwait && this.phase === FRESH && this.resumesQuietly();
+    fiber.steps = this.stepsForWaiter(fiber.scope);
     fiber.step(false, undefined);
   }
 
   /** @internal */
   next(value: unknown): Step<T> {
-    return this.#step(false, value);
+    return this.takeStep(false, value);
   }
 
   /** @internal */
   throw(error: unknown): Step<T> {
-    return this.#step(true, error);
+    return this.takeStep(true, error);
   }
 
-  /** The steps for one more waiter. A cancel that is overdue in `scope` takes their place. */
-  #begin(scope: Scope | null): Steps<T> {
+  /** @internal A cancel that is overdue in `scope` takes the place of the steps. */
+  private stepsForWaiter(scope: Scope | null): Steps<T> {
     const cancel = scope === null || this.kind === 'shield' ? null : takeOverdueCancel(scope);
     let steps = this as Steps<T>;
-    if (this.#state === FRESH) this.#state = RUNNING;
-    else steps = this.#follow();
+    if (this.phase === FRESH) this.phase = RUNNING;
+    else steps = this.followFirstRun();
     if (this.origin !== null) forgetUnobserved(this);
     return cancel === null ? steps : throwInto(steps, cancel);
   }
 
-  #step(failed: boolean, value: unknown): Step<T> {
+  /** @internal */
+  private takeStep(failed: boolean, value: unknown): Step<T> {
     let step: Step<T>;
     try {
       step = this.advance(failed, value);
     } catch (error) {
-      this.#end(THREW, error);
+      this.conclude(THREW, error);
       throw error;
     }
-    if (step.done) this.#end(RETURNED, step.value);
+    if (step.done) this.conclude(RETURNED, step.value);
     else if (this.kind === 'leaf' || this.kind === 'plain') suspending.operation = this;
     return step;
   }
 
-  #end(state: number, outcome: unknown): void {
-    this.#state = state;
-    this.#outcome = outcome;
-    this.#followers?.wakeAll();
+  /** @internal */
+  private conclude(state: number, outcome: unknown): void {
+    this.phase = state;
+    this.ending = outcome;
+    this.followers?.wakeAll();
   }
 
-  *#follow(): Coroutine<T> {
-    if (this.#state === RUNNING) yield (this.#followers ??= new WaitList()).add();
-    if (this.#state === THREW) throw this.#outcome;
-    return this.#outcome as T;
+  /** @internal */
+  private *followFirstRun(): Coroutine<T> {
+    if (this.phase === RUNNING) yield (this.followers ??= new WaitList()).add();
+    if (this.phase === THREW) throw this.ending;
+    return this.ending as T;
   }
 
-  #watchForNeglect(): void {
+  /** @internal */
+  private watchForNeglect(): void {
     const loop = loopOf(frames.getStore());
     if (loop?.getDebug()) {
       this.origin = captureStack();
@@ -148,15 +162,15 @@ function neverAwaitedReport(name: string, origin: StackFrame[]): () => void {
 }
 
 class GeneratorOperation<T> extends Operation<T> {
-  readonly #generator: Coroutine<T>;
+  private readonly generator: Coroutine<T>;
 
   constructor(name: string, generator: Coroutine<T>, kind: OperationKind) {
     super(name, kind);
-    this.#generator = generator;
+    this.generator = generator;
   }
 
   protected advance(failed: boolean, value: unknown): Step<T> {
-    return failed ? this.#generator.throw(value) : this.#generator.next(value);
+    return failed ? this.generator.throw(value) : this.generator.next(value);
   }
 }
 

@@ -8,6 +8,8 @@ import type { Task } from './task.js';
 import { Timer, TimerHeap } from './timers.js';
 
 export interface Runnable {
+  /** Running it does nothing but queue the continuation of an `await`. */
+  readonly quiet?: boolean;
   run(): void;
 }
 
@@ -147,6 +149,11 @@ export class Scheduler {
   release(task: Task<unknown> | null, parked: Fiber | null = null): void {
     if (this.observers.length > 0) this.#notifyPaused(task, parked);
     if (this.#holder !== task || this.#holderParked) return;
+    if (parked?.quiet && this.#isQuietStepNext()) {
+      // One await hands over to the next, which saves a microtask on each switch.
+      this.#endHold();
+      return this.#runStep();
+    }
     this.#holderParked = true;
     // Not at once: the caller may be in the middle of a user's synchronous code.
     inMicrotask(this.#proceedIfParked);
@@ -178,10 +185,22 @@ export class Scheduler {
   };
 
   #proceed(): void {
+    this.#endHold();
+    this.#environment.runInAsyncScope(this.#runTurn, this);
+  }
+
+  #endHold(): void {
     this.#holder = undefined;
     this.#holderParked = false;
     if (this.observers.length > 0) this.#notifyEnded();
-    this.#environment.runInAsyncScope(this.#runTurn, this);
+  }
+
+  #isQuietStepNext(): boolean {
+    return this.#stepsLeft > 0 && this.#ready.at(0).quiet === true && !this.#isSliceSpent();
+  }
+
+  #isSliceSpent(): boolean {
+    return (this.#stepsLeft & CLOCK_CHECK_MASK) === 0 && this.stopwatch.now() > this.#sliceEnd;
   }
 
   #runTurn(): void {
@@ -189,9 +208,7 @@ export class Scheduler {
       if (this.#stepsLeft <= 0) {
         if (!this.#startIteration()) return;
       } else {
-        if ((this.#stepsLeft & CLOCK_CHECK_MASK) === 0 && this.stopwatch.now() > this.#sliceEnd) {
-          return this.#handBack();
-        }
+        if (this.#isSliceSpent()) return this.#handBack();
         this.#runStep();
       }
     }

@@ -49,7 +49,7 @@ export class Scope extends LinkedList<Member> implements Frame {
   pending: CancelRequest | null = null;
   previous: Member | null = null;
   next: Member | null = null;
-  #aborter: AbortController | null = null;
+  private aborter: AbortController | null = null;
 
   constructor(
     loop: CoreEventLoop,
@@ -90,17 +90,17 @@ export class Scope extends LinkedList<Member> implements Frame {
     const request = new CancelRequest(message, fromWithin);
     const missed: Scope[] = [];
     const signalled: Scope[] = [];
-    if (!this.#interruptWaits(request, missed, signalled)) this.pending = request;
+    if (!this.interruptWaits(request, missed, signalled)) this.pending = request;
     // Parallel branches that are in a foreign promise, or shielded, get the cancel later.
     else for (const scope of missed) scope.pending = request;
     hooks.scopeCancelled?.(this, message);
     // Listeners are foreign code, so they run only once the tree is in order.
-    for (const scope of signalled) scope.#abortSignal(request);
+    for (const scope of signalled) scope.abortSignal(request);
   }
 
-  #abortSignal(request: CancelRequest): void {
-    const aborter = this.#aborter;
-    this.#aborter = null;
+  private abortSignal(request: CancelRequest): void {
+    const aborter = this.aborter;
+    this.aborter = null;
     if (aborter !== null) abortSignalOf(this, aborter, request);
   }
 
@@ -115,8 +115,8 @@ export class Scope extends LinkedList<Member> implements Frame {
   }
 
   /** Returns whether any wait took the cancel. Scopes that have none go into `missed`. */
-  #interruptWaits(request: CancelRequest, missed: Scope[], signalled: Scope[]): boolean {
-    if (this.#aborter !== null) signalled.push(this);
+  private interruptWaits(request: CancelRequest, missed: Scope[], signalled: Scope[]): boolean {
+    if (this.aborter !== null) signalled.push(this);
     if (this.first === null) missed.push(this);
     let interrupted = false;
     for (const member of this.toArray()) {
@@ -125,7 +125,7 @@ export class Scope extends LinkedList<Member> implements Frame {
         interrupted = true;
       } else if (member.shielded) {
         missed.push(member);
-      } else if (member.#interruptWaits(request, missed, signalled)) {
+      } else if (member.interruptWaits(request, missed, signalled)) {
         interrupted = true;
       }
     }
@@ -143,7 +143,7 @@ export class Scope extends LinkedList<Member> implements Frame {
     const request = this.peekPending();
     if (request === null) return null;
     request.spent = request.carriedBySignal;
-    this.#clearPending();
+    this.clearPending();
     return request.spent ? null : request;
   }
 
@@ -152,10 +152,10 @@ export class Scope extends LinkedList<Member> implements Frame {
     if (this.pending?.spent ?? true) this.pending = new CancelRequest(message, true);
   }
 
-  #clearPending(): void {
+  private clearPending(): void {
     if (!this.pending?.spent) this.pending = null;
     const { outer } = this;
-    if (outer !== null) outer.#clearPending();
+    if (outer !== null) outer.clearPending();
   }
 
   /** Drops every cancel in and beneath this scope that has not been thrown yet. */
@@ -184,14 +184,14 @@ export class Scope extends LinkedList<Member> implements Frame {
     if (request !== null && !request.carriedBySignal) {
       return AbortSignal.abort(abortReason(request.message));
     }
-    return (this.#aborter ??= new AbortController()).signal;
+    return (this.aborter ??= new AbortController()).signal;
   }
 
   /** Waits that outlive the scope, such as the losers of `Promise.race`, move to its parent. */
   close(): void {
     const { parent } = this;
     this.closed = true;
-    this.#aborter = null;
+    this.aborter = null;
     parent?.remove(this);
     for (let member = this.first; member !== null; member = this.first) {
       this.remove(member);

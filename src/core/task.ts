@@ -6,7 +6,7 @@ import { currentLoop } from './current-loop.js';
 import { warn } from './debug.js';
 import { RuntimeError } from './errors.js';
 import { awaitsItself, Fiber } from './fiber.js';
-import { currentScope, environmentOf, frames } from './frame.js';
+import { currentEnvironment, currentScope, frames } from './frame.js';
 import { Future, type FutureOptions } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
@@ -40,10 +40,16 @@ class TaskFiber extends Fiber {
     const work = this.#work;
     if (work === null) return super.resume(failed, value);
     this.#work = null;
-    if (!failed) return this.environment!.runInAsyncScope(startWork, null, this, work);
+    const creatorsEnvironment = this.environment!;
+    this.environment = undefined;
+    if (!failed) return creatorsEnvironment.runInAsyncScope(startInScope, null, this, work);
     if (work instanceof Operation) work.close();
     super.resume(true, value);
   }
+}
+
+function startInScope(fiber: Fiber, work: Work<unknown>): void {
+  frames.run(fiber.scope!, startWork, fiber, work);
 }
 
 /**
@@ -74,7 +80,7 @@ export class Task<T = unknown> extends Future<T> {
     hooks.taskCreated?.(this);
 
     const fiber = new TaskFiber(this, work);
-    fiber.environment = environmentOf(this.rootScope);
+    fiber.environment = currentEnvironment();
     this.rootScope.append(fiber);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
     if (options.eagerStart && loop.scheduler.enabled) startEagerly(fiber);

@@ -15,34 +15,34 @@ const CANCELLED = 3;
 export class Waiter implements Blocker, Suspension {
   previous: Waiter | null = null;
   next: Waiter | null = null;
-  #list: WaitList | null;
-  #fiber: Fiber | null = null;
-  #state = WAITING;
-  #outcome: unknown = undefined;
+  private list: WaitList | null;
+  private fiber: Fiber | null = null;
+  private state = WAITING;
+  private outcome: unknown = undefined;
 
   constructor(list: WaitList | null = null) {
-    this.#list = list;
+    this.list = list;
   }
 
   get isWaiting(): boolean {
-    return this.#state === WAITING;
+    return this.state === WAITING;
   }
 
   get wasWoken(): boolean {
-    return this.#state === WOKEN;
+    return this.state === WOKEN;
   }
 
   /** Like `fail` and `cancel`, this returns false and does nothing once the waiter has settled. */
   wake(value?: unknown): boolean {
-    return this.#settle(WOKEN, value);
+    return this.settle(WOKEN, value);
   }
 
   fail(error: unknown): boolean {
-    return this.#settle(FAILED, error);
+    return this.settle(FAILED, error);
   }
 
   cancel(message?: string): boolean {
-    return this.#settle(CANCELLED, message);
+    return this.settle(CANCELLED, message);
   }
 
   /** Lets a timer wake it with no closure. */
@@ -55,34 +55,34 @@ export class Waiter implements Blocker, Suspension {
   }
 
   addListener(fiber: Fiber): void {
-    if (this.#state === WAITING) this.#fiber = fiber;
+    if (this.state === WAITING) this.fiber = fiber;
     else fiber.loop.scheduler.enqueue(fiber);
   }
 
   cancelled(): boolean {
-    return this.#state === CANCELLED;
+    return this.state === CANCELLED;
   }
 
   isFailure(): boolean {
-    return this.#state !== WOKEN;
+    return this.state !== WOKEN;
   }
 
   takeOutcome(): unknown {
-    return this.cancelled() ? cancelledError(this.#outcome as string | undefined) : this.#outcome;
+    return this.cancelled() ? cancelledError(this.outcome as string | undefined) : this.outcome;
   }
 
   /** Whether its fiber's loop has closed, so that a wake-up would be wasted. */
   get isStranded(): boolean {
-    return this.#fiber !== null && this.#fiber.loop.isClosed();
+    return this.fiber !== null && this.fiber.loop.isClosed();
   }
 
-  #settle(state: number, outcome: unknown): boolean {
-    if (this.#state !== WAITING) return false;
-    const fiber = this.#fiber;
-    this.#state = state;
-    this.#outcome = outcome;
-    this.#list?.remove(this);
-    this.#list = this.#fiber = null;
+  private settle(state: number, outcome: unknown): boolean {
+    if (this.state !== WAITING) return false;
+    const fiber = this.fiber;
+    this.state = state;
+    this.outcome = outcome;
+    this.list?.remove(this);
+    this.list = this.fiber = null;
     fiber?.loop.scheduler.enqueue(fiber);
     return true;
   }

@@ -87,28 +87,28 @@ export function* perform<T>(work: Work<T>): Coroutine<T> {
 
 /** `yield new ScopedWork(scope, work)` runs `work` in a child scope and gives its outcome. */
 export class ScopedWork implements Suspension, FiberOwner {
-  readonly #scope: Scope;
-  readonly #work: Work<unknown>;
-  #caller: Fiber | null = null;
-  #earlyOutcome: Outcome | undefined = undefined;
+  private readonly scope: Scope;
+  private readonly work: Work<unknown>;
+  private caller: Fiber | null = null;
+  private earlyOutcome: Outcome | undefined = undefined;
 
   constructor(scope: Scope, work: Work<unknown>) {
-    this.#scope = scope;
-    this.#work = work;
+    this.scope = scope;
+    this.work = work;
   }
 
   suspend(caller: Fiber): Outcome | undefined {
-    frames.run(this.#scope, startWork, new Fiber(caller.loop, this.#scope, this), this.#work);
-    if (this.#earlyOutcome === undefined) {
+    frames.run(this.scope, startWork, new Fiber(caller.loop, this.scope, this), this.work);
+    if (this.earlyOutcome === undefined) {
       caller.keepEnvironment();
-      this.#caller = caller;
+      this.caller = caller;
     }
-    return this.#earlyOutcome;
+    return this.earlyOutcome;
   }
 
   fiberFinished(failed: boolean, value: unknown): void {
-    const caller = this.#caller;
-    if (caller === null) this.#earlyOutcome = { failed, value };
+    const caller = this.caller;
+    if (caller === null) this.earlyOutcome = { failed, value };
     else if (!caller.environment) caller.stepAfterGap(failed, value);
     else caller.environment.runInAsyncScope(caller.stepAfterGap, caller, failed, value);
   }

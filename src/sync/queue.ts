@@ -3,6 +3,7 @@ import { checkFunction, describeValue, nameError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
+import { Get, Put } from './queue-operations.js';
 import { type ItemStore, naturalOrder, PriorityHeap, Stack } from './queue-stores.js';
 
 /** `getNowait` found no item. */
@@ -41,7 +42,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   readonly #putters = new WaitList();
   readonly #joiners = new WaitList();
   #unfinished = 0;
-  #isShutDown = false;
+  /** @internal */
+  isShutDown = false;
 
   constructor(maxsize: number | { maxsize?: number } = 0) {
     const size = typeof maxsize === 'object' && maxsize !== null ? (maxsize.maxsize ?? 0) : maxsize;
@@ -67,12 +69,12 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
 
   /** Adds `item`, waiting for room if need be. When cancelled: the item is not added. */
   put(item: T): Operation<void> {
-    return operation('queue.put', this.#put(item), 'leaf');
+    return new Put(this, this.#putters, item);
   }
 
   /** Adds `item` now, or throws `QueueFull`. */
   putNowait(item: T): void {
-    if (this.#isShutDown)
+    if (this.isShutDown)
       throw new QueueShutDown('The queue is shut down, and takes no more items.');
     if (this.full()) throw new QueueFull('The queue is full. Use put() to wait for room.');
     this.items.push(item);
@@ -82,13 +84,13 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
 
   /** Takes the next item, waiting for one if need be. When cancelled: no item is taken. */
   get(): Operation<T> {
-    return operation('queue.get', this.#get(), 'leaf');
+    return new Get(this, this.#getters);
   }
 
   /** Takes the next item now, or throws `QueueEmpty`. */
   getNowait(): T {
     if (this.empty()) {
-      if (this.#isShutDown)
+      if (this.isShutDown)
         throw new QueueShutDown('The queue is shut down, and has no items left.');
       throw new QueueEmpty('The queue is empty. Use get() to wait for an item.');
     }
@@ -117,7 +119,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * the items still queued are dropped and count as done.
    */
   shutdown(options: boolean | { immediate?: boolean } = false): void {
-    this.#isShutDown = true;
+    this.isShutDown = true;
     if (typeof options === 'object' ? options?.immediate : options) {
       this.#unfinished = Math.max(0, this.#unfinished - this.items.size);
       while (!this.empty()) this.items.shift();
@@ -131,41 +133,9 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
     return { next: () => operation('queue.get', this.#next(), 'leaf') };
   }
 
-  *#put(item: T): Coroutine<void> {
-    while (this.full() && !this.#isShutDown) {
-      const waiter = this.#putters.add();
-      try {
-        yield waiter;
-      } catch (error) {
-        if (waiter.wasWoken && !this.full()) this.#putters.wakeNext();
-        throw error;
-      }
-    }
-    try {
-      this.putNowait(item);
-    } catch (error) {
-      // A priority queue could not order the item, so the room is still free.
-      this.#putters.wakeNext();
-      throw error;
-    }
-  }
-
-  *#get(): Coroutine<T> {
-    while (this.empty() && !this.#isShutDown) {
-      const waiter = this.#getters.add();
-      try {
-        yield waiter;
-      } catch (error) {
-        if (waiter.wasWoken && !this.empty()) this.#getters.wakeNext();
-        throw error;
-      }
-    }
-    return this.getNowait();
-  }
-
   *#next(): Coroutine<IteratorResult<T, undefined>> {
     try {
-      return { done: false, value: yield* this.#get() };
+      return { done: false, value: yield* this.get() };
     } catch (error) {
       if (error instanceof QueueShutDown) return { done: true, value: undefined };
       throw error;

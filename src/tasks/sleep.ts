@@ -9,35 +9,39 @@ const NEXT_ITERATION: Step<never> = { done: false, value: undefined };
 
 /** Written without a generator, because programs hold sleeps by the million. */
 class Sleep<T> extends Operation<T> {
-  readonly #seconds: number;
-  readonly #result: T;
-  #started = false;
-  #scheduler: Scheduler | null = null;
-  #timer: Timer | null = null;
+  private readonly seconds: number;
+  private readonly result: T;
+  private started = false;
+  private scheduler: Scheduler | null = null;
+  private timer: Timer | null = null;
 
   constructor(seconds: number, result: T) {
     super('sleep', 'leaf');
-    this.#seconds = seconds;
-    this.#result = result;
+    this.seconds = seconds;
+    this.result = result;
   }
 
   protected advance(failed: boolean, value: unknown): Step<T> {
     if (failed) {
-      this.#scheduler?.clearTimer(this.#timer!);
+      this.scheduler?.clearTimer(this.timer!);
       throw value;
     }
-    if (this.#started) return { done: true, value: this.#result };
-    this.#started = true;
-    if (this.#seconds <= 0) return NEXT_ITERATION;
+    if (this.started) return { done: true, value: this.result };
+    this.started = true;
+    if (this.seconds <= 0) return NEXT_ITERATION;
     const loop = currentLoop();
     const waiter = new Waiter();
-    this.#scheduler = loop.scheduler;
-    this.#timer = loop.scheduler.setTimer(loop.time() + this.#seconds, waiter);
+    this.scheduler = loop.scheduler;
+    this.timer = loop.scheduler.setTimer(loop.time() + this.seconds, waiter);
     return { done: false, value: waiter };
   }
 
+  protected override resumesQuietly(): boolean {
+    return true;
+  }
+
   override toString(): string {
-    return `sleep(${this.#seconds})`;
+    return `sleep(${this.seconds})`;
   }
 }
 
