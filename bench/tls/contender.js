@@ -55,10 +55,11 @@ async function withLoop(loopName, { port, ca, direction, total, chunk }) {
 const name = process.argv[2];
 
 process.on('message', async (job) => {
+  if (name !== 'node:tls') await import('asyncio-ts');
   const task = { ...job, chunk: Buffer.alloc(job.writeSize, 'x') };
   const start = performance.now();
   const before = process.cpuUsage();
-  const received = await (name === 'node:tls' ? withNode(task) : withLoop(name, task));
+  const received = await (name.startsWith('node:tls') ? withNode(task) : withLoop(name, task));
   const { user, system } = process.cpuUsage(before);
   process.send({
     received,

@@ -1,14 +1,15 @@
 // Bulk TLS throughput of one client, by the clock and by its own CPU time. The server is node:tls in
 // this process, and the same for every contender.
-import { fork } from 'node:child_process';
+import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:tls';
-import { tsImport } from 'tsx/esm/api';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
 const WARM_UP_ROUNDS = 2;
 const PEER = 'node:tls';
+/** V8 collects garbage more often once a process has a few megabytes of code, whoever uses it. */
+const LOADED_PEER = 'node:tls, asyncio-ts loaded';
 const LOOPS = process.platform === 'linux' ? ['SelectorEventLoop'] : [];
 LOOPS.push('ProactorEventLoop');
 
@@ -18,6 +19,14 @@ const CASES = [
   { title: 'TLS send, 64 KiB writes', direction: 'send', writeSize: 64 * KIB },
   { title: 'TLS send, 1 MiB writes', direction: 'send', writeSize: MIB },
 ];
+
+/** In another process: a large heap here would slow the server down to everybody's speed. */
+function makeCertificates() {
+  const module = JSON.stringify(new URL('../../test/support/certificates.ts', import.meta.url));
+  const source = `import(${module}).then((m) => m.loopbackCertificates()).then((c) => console.log(JSON.stringify(c)))`;
+  const options = { cwd: new URL('.', import.meta.url) };
+  return JSON.parse(execFileSync(process.execPath, ['--import=tsx', '-e', source], options));
+}
 
 /** Plays the server's part for one connection, and returns how many bytes it got. */
 async function serve(server, { direction, total, writeSize }) {
@@ -53,18 +62,19 @@ function toRow(title, unit, results, field) {
 }
 
 export default async function benchmark({ quick = false, progress = () => {} } = {}) {
-  const support = await tsImport('../../test/support/certificates.ts', import.meta.url);
-  const { key, cert, ca } = await support.loopbackCertificates();
+  const { key, cert, ca } = makeCertificates();
   const server = createServer({ key, cert }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const script = new URL('contender.js', import.meta.url);
-  const children = new Map([PEER, ...LOOPS].map((name) => [name, fork(script, [name])]));
+  const children = new Map(
+    [PEER, LOADED_PEER, ...LOOPS].map((name) => [name, fork(script, [name])]),
+  );
   const rounds = quick ? 2 : 5;
   const rows = [];
   try {
     for (const { title, ...shape } of CASES) {
       progress(title);
-      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 192) * MIB };
+      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 128) * MIB };
       const results = new Map([...children.keys()].map((name) => [name, []]));
       for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
         for (const [name, child] of children) {
