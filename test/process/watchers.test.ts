@@ -19,6 +19,7 @@ import {
   SafeChildWatcher,
   SelectorEventLoop,
   setChildWatcher,
+  sleep,
   ThreadedChildWatcher,
 } from 'asyncio-ts';
 import { closeDescriptor } from '../../src/sys/descriptors.js';
@@ -203,6 +204,20 @@ test('with no pidfd the default is Safe, and Pidfd falls back', needsSelector, a
   const pid = startBare('exit 2');
   assert.deepEqual(await run(() => exitOf(new PidfdChildWatcher(), pid)), [pid, 2, 'extra']);
 });
+
+test('a signal that came with the end of a child is heard first', needsSelector, () =>
+  onSelector(async () => {
+    const order: string[] = [];
+    getRunningLoop().addSignalHandler('SIGWINCH', () => order.push('signal'));
+    const pid = startBare(':');
+    blockUntilZombie(pid);
+    await sleep(0);
+    new SafeChildWatcher().addChildHandler(pid, () => order.push('exit'));
+    process.kill(process.pid, 'SIGWINCH');
+    await until(() => order.length === 2);
+    assert.deepEqual(order, ['signal', 'exit']);
+  }),
+);
 
 test('no signal goes to a pid that is reaped but not yet reported', needsSelector, (t) =>
   onSelector(async () => {

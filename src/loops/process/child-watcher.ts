@@ -13,6 +13,7 @@ import { checkInt } from '../../sys/bytes.js';
 import { collect } from '../../sys/process-wait.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
 import type { AbstractEventLoop } from '../abstract-event-loop.js';
+import { afterNextPoll } from './after-next-poll.js';
 import { ChildSignal } from './child-signal.js';
 
 const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
@@ -88,7 +89,7 @@ export abstract class BaseChildWatcher extends AbstractChildWatcher {
     const handle = new Handle(loop, callback, callArgs);
     this.#handlers.set(pid, (returncode) => {
       callArgs[1] = returncode;
-      loop.scheduler.enqueue(handle);
+      afterNextPoll(() => loop.scheduler.enqueue(handle));
     });
     this.#keepAlive ??= setInterval(() => {}, LONGEST_INTERVAL_MS);
     if (this.#watched.has(pid)) return;
