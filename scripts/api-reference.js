@@ -62,7 +62,7 @@ function entry(name, symbol) {
   const code = symbol.declarations.map(declarationText).join('\n');
   const comment = ts.displayPartsToString(symbol.getDocumentationComment(checker));
   // The longer fence holds the examples in members' comments.
-  return `## ${name}\n\n\`\`\`\`ts\n${code}\n\`\`\`\`\n\n${comment}`;
+  return `## ${name}\n\n${comment}\n\n\`\`\`\`ts\n${code}\n\`\`\`\``;
 }
 
 function isLiteral(symbol) {
