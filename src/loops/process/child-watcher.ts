@@ -13,7 +13,7 @@ import { checkInt } from '../../sys/bytes.js';
 import { collect } from '../../sys/process-wait.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
 import type { AbstractEventLoop } from '../abstract-event-loop.js';
-import { afterNextPoll } from './after-next-poll.js';
+import { afterSignals } from './after-signals.js';
 import { ChildSignal } from './child-signal.js';
 
 const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
@@ -89,7 +89,7 @@ export abstract class BaseChildWatcher extends AbstractChildWatcher {
     const handle = new Handle(loop, callback, callArgs);
     this.#handlers.set(pid, (returncode) => {
       callArgs[1] = returncode;
-      afterNextPoll(() => loop.scheduler.enqueue(handle));
+      afterSignals(returncode, () => loop.scheduler.enqueue(handle));
     });
     this.#keepAlive ??= setInterval(() => {}, LONGEST_INTERVAL_MS);
     if (this.#watched.has(pid)) return;

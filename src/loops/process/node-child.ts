@@ -9,7 +9,7 @@ import { Waiter } from '../../core/waiter.js';
 import { spawnError } from '../../streams/process/spawn-error.js';
 import type { Child, SpawnRequest } from '../../streams/process/spawner.js';
 import type { SystemError } from '../../sys/errors.js';
-import { afterNextPoll } from './after-next-poll.js';
+import { afterSignals } from './after-signals.js';
 
 export interface NodeChild extends Omit<Child, 'pipes'> {
   readonly native: ChildProcessModule.ChildProcess;
@@ -40,7 +40,7 @@ export function* spawnWithNode(
   native.once('exit', (code, signal) => {
     ended = true;
     const returncode = signal === null ? code! : -constants.signals[signal];
-    afterNextPoll(() => loop.scheduler.enqueue({ run: () => onExit(returncode) }));
+    afterSignals(returncode, () => loop.scheduler.enqueue({ run: () => onExit(returncode) }));
   });
   return {
     pid,
