@@ -10,7 +10,8 @@ function liveBytes() {
 
 for await (const line of createInterface({ input: process.stdin })) {
   const { workload, ...parameters } = JSON.parse(line);
-  const bytesBefore = liveBytes();
+  // Not before timed work: a forced collection discards compiled code, and so undoes the warm-up.
+  const bytesBefore = workload === 'sleepers' ? liveBytes() : 0;
   let bytes;
   const started = process.cpuUsage();
   const handled = await workloads[workload](parameters, () => (bytes = liveBytes() - bytesBefore));

@@ -2,7 +2,7 @@ import { describeValue, LookupError, RuntimeError } from './errors.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { type Environment, environmentOf, frames } from './frame.js';
 
-type Values = ReadonlyMap<ContextVar<unknown>, unknown>;
+export type Values = ReadonlyMap<ContextVar<unknown>, unknown>;
 
 const NO_VALUES: Values = new Map();
 const MISSING: unique symbol = Symbol('Token.MISSING');
@@ -20,9 +20,7 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
   }
 
   copy(): Context {
-    const copy = new Context();
-    copy.snapshot = this.snapshot;
-    return copy;
+    return contextOf(this.snapshot);
   }
 
   /** The value of `variable` in this context. The variable's own default does not count. */
@@ -53,6 +51,12 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
   [Symbol.iterator](): IterableIterator<[ContextVar<unknown>, unknown]> {
     return this.items();
   }
+}
+
+export function contextOf(values: Values): Context {
+  const context = new Context();
+  context.snapshot = values;
+  return context;
 }
 
 /** Shared by all code of this thread that runs outside a task, a callback and `Context.run`. */

@@ -25,6 +25,19 @@ export function environmentOf(frame: Frame): Environment {
   return frames.run(frame, currentEnvironment);
 }
 
+/**
+ * Calls `fn` with `frame` in a snapshot that serves no other frame. On Node 24 and later each
+ * change of a store copies all of them, so this leaves the way back to `runInAsyncScope`.
+ */
+export function runWithFrame(environment: Environment, frame: Frame, fn: () => void): void {
+  environment.runInAsyncScope(enterAndCall, null, frame, fn);
+}
+
+function enterAndCall(frame: Frame, fn: () => void): void {
+  frames.enterWith(frame);
+  fn();
+}
+
 /** The innermost scope of `frame` that is still open: code can outlive the one it started in. */
 export function openScope(frame: Frame | undefined): Scope | null {
   let scope = frame === undefined ? null : frame.scope;

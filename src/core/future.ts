@@ -59,28 +59,28 @@ export class Future<T = unknown> extends Thenable<T> {
 
   /** Returns the value, or throws the error. Throws `InvalidStateError` if it is not done. */
   result(): T {
-    this.#checkDone('result');
+    checkDone(this, 'result');
     if (this.isFailure()) throw this.takeOutcome();
     return this.#outcome as T;
   }
 
   /** The error, or `null` after a result. Throws if it was cancelled or is not done. */
   exception(): unknown {
-    this.#checkDone('exception');
+    checkDone(this, 'exception');
     if (this.#state === CANCELLED) throw this.takeOutcome();
     return this.#state === FAILED ? this.takeOutcome() : null;
   }
 
   setResult(value: T): void {
-    this.#checkPending('setResult');
+    checkPending(this, 'setResult');
     this.#settle(RETURNED, value);
   }
 
   /** If nobody ever retrieves `error`, it goes to the loop's exception handler. */
   setException(error: unknown): void {
-    this.#checkPending('setException');
+    checkPending(this, 'setException');
     if (!isCancellation(error))
-      trackUnobserved<Future>(this, this.loop, this.#reporter(error), error);
+      trackUnobserved<Future>(this, this.loop, neverRetrievedReport(this, error), error);
     this.#settle(FAILED, error);
   }
 
@@ -188,6 +188,11 @@ export class Future<T = unknown> extends Thenable<T> {
     this.#settle(CANCELLED, error);
   }
 
+  /** @internal The error of a failed future, which does not count as retrieved. */
+  protected peekError(): unknown {
+    return this.#state === FAILED ? this.#outcome : undefined;
+  }
+
   #settle(state: number, outcome: unknown): void {
     const listeners = this.#listeners;
     this.#state = state;
@@ -196,31 +201,32 @@ export class Future<T = unknown> extends Thenable<T> {
     if (listeners instanceof Set) listeners.forEach(notify);
     else if (listeners !== null) notify(listeners);
   }
+}
 
-  #reporter(exception: unknown): (future: Future | undefined) => void {
-    const { loop, origin } = this;
-    const label = this.label();
-    const kind = label.split(' ')[0];
-    return (future) =>
-      loop.callExceptionHandler({
-        message: `${kind} exception was never retrieved${future ? '' : `: <${label}>`}`,
-        exception,
-        ...(future && { future }),
-        ...(origin && { sourceTraceback: origin }),
-      });
-  }
+/** The closure must not hold `subject`, or it would never be collected. */
+function neverRetrievedReport(subject: Future, exception: unknown): (future?: Future) => void {
+  const { loop, origin } = subject;
+  const label = subject.label();
+  const kind = label.split(' ')[0];
+  return (future) =>
+    loop.callExceptionHandler({
+      message: `${kind} exception was never retrieved${future ? '' : `: <${label}>`}`,
+      exception,
+      ...(future && { future }),
+      ...(origin && { sourceTraceback: origin }),
+    });
+}
 
-  #checkDone(method: string): void {
-    if (this.done()) return;
-    throw new InvalidStateError(
-      `${method}() was called on ${this}. Await it, or check done() first.`,
-    );
-  }
+function checkDone(future: Future, method: string): void {
+  if (future.done()) return;
+  throw new InvalidStateError(
+    `${method}() was called on ${future}. Await it, or check done() first.`,
+  );
+}
 
-  #checkPending(method: string): void {
-    if (!this.done()) return;
-    throw new InvalidStateError(`${method}() was called on ${this}. Check done() first.`);
-  }
+function checkPending(future: Future, method: string): void {
+  if (!future.done()) return;
+  throw new InvalidStateError(`${method}() was called on ${future}. Check done() first.`);
 }
 
 function notify(listener: Listener): void {

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import { isCancellation } from './cancellation.js';
-import { callbackEnvironment, type Context, copyContext } from './context.js';
+import { type Context, copyContext } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
-import type { Environment } from './frame.js';
+import { currentEnvironment, type Environment, runWithFrame } from './frame.js';
 import { captureStack, type StackFrame } from './stack.js';
 import type { Timer } from './timers.js';
 
@@ -30,7 +30,7 @@ export class Handle {
     this.callback = callback;
     this.#args = args;
     this.#context = context;
-    this.#environment = callbackEnvironment(loop, context);
+    this.#environment = currentEnvironment();
     this.#origin = loop.getDebug() ? captureStack() : null;
   }
 
@@ -60,7 +60,9 @@ export class Handle {
 
   /** @internal Calls the callback. What it throws or rejects with goes to the exception handler. */
   run(): void {
-    this.#environment?.runInAsyncScope(this.#call, this);
+    if (this.#environment === null) return;
+    const frame = { loop: this.loop, scope: null, context: this.#context };
+    runWithFrame(this.#environment, frame, () => this.#call());
   }
 
   #call(): void {

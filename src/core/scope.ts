@@ -1,5 +1,5 @@
 import { abortReason } from './cancellation.js';
-import { type Context, currentContext } from './context.js';
+import { Context, contextOf, currentContext, type Values } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Fiber } from './fiber.js';
 import { currentScope, type Frame } from './frame.js';
@@ -38,7 +38,6 @@ type Member = Fiber | Scope;
  */
 export class Scope extends LinkedList<Member> implements Frame {
   readonly loop: CoreEventLoop;
-  readonly context: Context;
   readonly task: Task<unknown> | null;
   /** Whether cancels from outside wait until this scope has closed. */
   readonly shielded: boolean;
@@ -49,18 +48,20 @@ export class Scope extends LinkedList<Member> implements Frame {
   pending: CancelRequest | null = null;
   previous: Member | null = null;
   next: Member | null = null;
+  /** Most tasks never use their context, so it stays bare values until it is asked for. */
+  private variables: Context | Values;
   private aborter: AbortController | null = null;
 
   constructor(
     loop: CoreEventLoop,
-    context: Context,
+    context: Context | Values,
     task: Task<unknown> | null,
     parent: Scope | null,
     shielded: boolean,
   ) {
     super();
     this.loop = loop;
-    this.context = context;
+    this.variables = context;
     this.task = task;
     this.parent = parent;
     this.shielded = shielded;
@@ -71,6 +72,11 @@ export class Scope extends LinkedList<Member> implements Frame {
   static open(loop: CoreEventLoop, shielded = false): Scope {
     const parent = currentScope();
     return new Scope(loop, currentContext(), parent?.task ?? null, parent, shielded);
+  }
+
+  get context(): Context {
+    const { variables } = this;
+    return variables instanceof Context ? variables : (this.variables = contextOf(variables));
   }
 
   get scope(): Scope {

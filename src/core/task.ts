@@ -1,12 +1,12 @@
 import { inspect } from 'node:util';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
 import { asCancellation, cancelledError } from './cancellation.js';
-import { checkContext, type Context, copyContext } from './context.js';
+import { checkContext, type Context, currentContext } from './context.js';
 import { currentLoop } from './current-loop.js';
 import { warn } from './debug.js';
 import { RuntimeError } from './errors.js';
 import { awaitsItself, Fiber } from './fiber.js';
-import { currentEnvironment, currentScope, frames } from './frame.js';
+import { currentEnvironment, currentScope, frames, runWithFrame } from './frame.js';
 import { Future, type FutureOptions } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
@@ -27,6 +27,9 @@ export interface TaskOptions {
 
 let tasksCreated = 0;
 
+/** The tasks whose `cancel` is on the stack. */
+const passingCancel = new Set<Task>();
+
 /** The root fiber of a task. Its first step starts the work. */
 class TaskFiber extends Fiber {
   #work: Work<unknown> | null;
@@ -42,14 +45,10 @@ class TaskFiber extends Fiber {
     this.#work = null;
     const creatorsEnvironment = this.environment!;
     this.environment = undefined;
-    if (!failed) return creatorsEnvironment.runInAsyncScope(startInScope, null, this, work);
+    if (!failed) return runWithFrame(creatorsEnvironment, this.scope!, () => startWork(this, work));
     if (work instanceof Operation) work.close();
     super.resume(true, value);
   }
-}
-
-function startInScope(fiber: Fiber, work: Work<unknown>): void {
-  frames.run(fiber.scope!, startWork, fiber, work);
 }
 
 /**
@@ -62,9 +61,6 @@ export class Task<T = unknown> extends Future<T> {
   readonly #work: Work<T>;
   /** A number until the name is set or asked for. */
   #name: string | number;
-  #cancelInProgress = false;
-  /** The error of a failed task, kept apart so that `getStack` does not count as retrieving it. */
-  #error: unknown = undefined;
 
   constructor(work: Work<T>, options: TaskOptions & FutureOptions = {}) {
     checkWork(work, 'createTask');
@@ -75,7 +71,13 @@ export class Task<T = unknown> extends Future<T> {
     loop.checkOpen('createTask');
     this.#work = work;
     this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
-    this.rootScope = new Scope(loop, options.context ?? copyContext(), this, null, false);
+    this.rootScope = new Scope(
+      loop,
+      options.context ?? currentContext().snapshot,
+      this,
+      null,
+      false,
+    );
     loop.tasks.add(this);
     hooks.taskCreated?.(this);
 
@@ -110,24 +112,24 @@ export class Task<T = unknown> extends Future<T> {
    */
   override cancel(message?: string): boolean {
     // Tasks that await each other in a ring would pass the cancel round for ever.
-    if (this.done() || this.#cancelInProgress) return false;
-    this.#cancelInProgress = true;
+    if (this.done() || passingCancel.has(this)) return false;
+    passingCancel.add(this);
     try {
       this.rootScope.cancel(message === undefined ? undefined : String(message));
     } finally {
-      this.#cancelInProgress = false;
+      passingCancel.delete(this);
     }
     return true;
   }
 
   /** The number of cancels not yet taken back, those of expired timeouts and failing groups included. */
   cancelling(): number {
-    return totalCancels(this.#scopeChain());
+    return totalCancels(scopeChain(this));
   }
 
   /** Takes back one cancel, and returns how many remain. At zero, one not yet thrown is dropped. */
   uncancel(): number {
-    const chain = this.#scopeChain();
+    const chain = scopeChain(this);
     // The outermost, because an inner scope takes its own cancel away when it closes.
     const cancelled = chain.find((scope) => scope.cancelCount > 0);
     if (cancelled === undefined) return 0;
@@ -143,7 +145,8 @@ export class Task<T = unknown> extends Future<T> {
    */
   getStack({ limit = Infinity }: { limit?: number } = {}): StackFrame[] {
     if (this.done()) {
-      const stack = this.#error instanceof Error ? this.#error.stack : undefined;
+      const error = this.peekError();
+      const stack = error instanceof Error ? error.stack : undefined;
       return parseStack(stack ?? '')
         .reverse()
         .slice(0, Math.max(limit, 0));
@@ -161,7 +164,7 @@ export class Task<T = unknown> extends Future<T> {
       stack.length === 0
         ? [`No stack for ${this}`]
         : [`Stack for ${this} (most recent call last):`, formatStack(stack)];
-    const error = this.#error;
+    const error = this.peekError();
     if (error !== undefined) lines.push(error instanceof Error ? String(error) : inspect(error));
     (options.file ?? process.stdout).write(`${lines.join('\n')}\n`);
   }
@@ -191,7 +194,7 @@ export class Task<T = unknown> extends Future<T> {
 
   /** @internal */
   breakRing(fiber: Fiber): void {
-    if (!this.#cancelInProgress || this.done() || !this.listeners().includes(fiber)) return;
+    if (!passingCancel.has(this) || this.done() || !this.listeners().includes(fiber)) return;
     this.removeListener(fiber);
     fiber.loop.scheduler.enqueue(fiber);
   }
@@ -208,7 +211,6 @@ export class Task<T = unknown> extends Future<T> {
     if (cancellation !== null) {
       this.setCancelled(cancellation);
     } else if (failed) {
-      this.#error = outcome;
       super.setException(outcome);
     } else {
       if (rootScope.cancelCount > 0 && loop.getDebug()) warnSwallowed(String(this), this.origin);
@@ -216,14 +218,13 @@ export class Task<T = unknown> extends Future<T> {
     }
     loop.scheduler.release(this);
   }
+}
 
-  /** From the root to the caller's scope or, seen from outside, along the most cancelled branch. */
-  #scopeChain(): Scope[] {
-    const chain: Scope[] = [];
-    for (let scope = currentScope(); scope?.task === this; scope = scope.parent)
-      chain.unshift(scope);
-    return chain.length > 0 ? chain : mostCancelledChain(this.rootScope);
-  }
+/** From the root to the caller's scope or, seen from outside, along the most cancelled branch. */
+function scopeChain(task: Task): Scope[] {
+  const chain: Scope[] = [];
+  for (let scope = currentScope(); scope?.task === task; scope = scope.parent) chain.unshift(scope);
+  return chain.length > 0 ? chain : mostCancelledChain(task.rootScope);
 }
 
 function startEagerly(fiber: TaskFiber): void {

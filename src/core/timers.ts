@@ -20,13 +20,11 @@ export class Timer implements Runnable {
   }
 }
 
-function isEarlier(a: Timer, b: Timer): boolean {
-  return a.when < b.when || (a.when === b.when && a.order < b.order);
-}
-
 /** A binary heap whose timers know their place, so that a cancelled one leaves at once. */
 export class TimerHeap {
   readonly #timers: Timer[] = [];
+  /** A copy of each timer's `when`: in a large heap, following the pointers is most of the cost. */
+  readonly #deadlines: number[] = [];
 
   get size(): number {
     return this.#timers.length;
@@ -37,47 +35,63 @@ export class TimerHeap {
   }
 
   add(timer: Timer): void {
-    this.#siftUp(timer, this.#timers.push(timer) - 1);
+    this.#deadlines.push(timer.when);
+    this.#siftUp(this.#timers.push(timer) - 1);
   }
 
   remove(timer: Timer): void {
     const { index } = timer;
     if (index < 0) return;
+    this.#move(this.size - 1, index);
+    this.#timers.pop();
+    this.#deadlines.pop();
     timer.index = -1;
-    const last = this.#timers.pop()!;
-    if (last === timer) return;
-    if (isEarlier(last, timer)) this.#siftUp(last, index);
-    else this.#siftDown(last, index);
+    if (index === this.size) return;
+    if (index > 0 && this.#isEarlier(index, (index - 1) >> 1)) this.#siftUp(index);
+    else this.#siftDown(index);
   }
 
   clear(): void {
     for (const timer of this.#timers.splice(0)) timer.index = -1;
+    this.#deadlines.length = 0;
   }
 
-  #siftUp(timer: Timer, index: number): void {
-    while (index > 0) {
-      const parentIndex = (index - 1) >> 1;
-      const parent = this.#timers[parentIndex];
-      if (!isEarlier(timer, parent)) break;
-      this.#place(parent, index);
-      index = parentIndex;
+  #siftUp(index: number): void {
+    this.#timers[index].index = index;
+    for (let parent = (index - 1) >> 1; index > 0; index = parent, parent = (index - 1) >> 1) {
+      if (!this.#isEarlier(index, parent)) break;
+      this.#swap(index, parent);
     }
-    this.#place(timer, index);
   }
 
-  #siftDown(timer: Timer, index: number): void {
-    const timers = this.#timers;
-    for (let child = 2 * index + 1; child < timers.length; child = 2 * index + 1) {
-      if (child + 1 < timers.length && isEarlier(timers[child + 1], timers[child])) child++;
-      if (!isEarlier(timers[child], timer)) break;
-      this.#place(timers[child], index);
-      index = child;
+  #siftDown(index: number): void {
+    for (let child = 2 * index + 1; child < this.size; index = child, child = 2 * index + 1) {
+      if (child + 1 < this.size && this.#isEarlier(child + 1, child)) child++;
+      if (!this.#isEarlier(child, index)) break;
+      this.#swap(index, child);
     }
-    this.#place(timer, index);
   }
 
-  #place(timer: Timer, index: number): void {
+  #isEarlier(a: number, b: number): boolean {
+    const deadlines = this.#deadlines;
+    if (deadlines[a] !== deadlines[b]) return deadlines[a] < deadlines[b];
+    return this.#timers[a].order < this.#timers[b].order;
+  }
+
+  #move(from: number, to: number): void {
+    this.#place(this.#timers[from], this.#deadlines[from], to);
+  }
+
+  #swap(a: number, b: number): void {
+    const timer = this.#timers[a];
+    const deadline = this.#deadlines[a];
+    this.#move(b, a);
+    this.#place(timer, deadline, b);
+  }
+
+  #place(timer: Timer, deadline: number, index: number): void {
     this.#timers[index] = timer;
+    this.#deadlines[index] = deadline;
     timer.index = index;
   }
 }

@@ -7,6 +7,9 @@ import { Waiter } from '../core/waiter.js';
 
 const NEXT_ITERATION: Step<never> = { done: false, value: undefined };
 
+/** Shared, since a generator that waits in `yield*` keeps the last step alive. The fiber reads it at once. */
+const ASLEEP: IteratorYieldResult<Waiter | undefined> = { done: false, value: undefined };
+
 /** Written without a generator, because programs hold sleeps by the million. */
 class Sleep<T> extends Operation<T> {
   private readonly seconds: number;
@@ -33,7 +36,8 @@ class Sleep<T> extends Operation<T> {
     const waiter = new Waiter();
     this.scheduler = loop.scheduler;
     this.timer = loop.scheduler.setTimer(loop.time() + this.seconds, waiter);
-    return { done: false, value: waiter };
+    ASLEEP.value = waiter;
+    return ASLEEP;
   }
 
   protected override resumesQuietly(): boolean {

@@ -1,7 +1,6 @@
 """Answers the requests that serve.js answers, with CPython's asyncio."""
 
 import asyncio
-import gc
 import json
 import sys
 import time
@@ -60,7 +59,6 @@ WORKLOADS = {each.__name__: each for each in (switch, timeout, spawn, queue)}
 for line in sys.stdin:
     request = json.loads(line)
     workload = WORKLOADS[request.pop("workload")]
-    gc.collect()
     started = time.process_time()
     handled = asyncio.run(workload(**request))
     seconds = time.process_time() - started
