@@ -1,6 +1,7 @@
 import { describeValue, LookupError, RuntimeError } from './errors.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { type Environment, environmentOf, frames } from './frame.js';
+import { checkOptions } from './option-names.js';
 
 export type Values = ReadonlyMap<ContextVar<unknown>, unknown>;
 
@@ -132,6 +133,7 @@ export class ContextVar<T> {
     if (typeof name !== 'string') {
       throw new TypeError(`A ContextVar needs a name, but got ${describeValue(name)}.`);
     }
+    checkOptions(options, 'ContextVar', ['default']);
     this.name = name;
     this.#default = 'default' in options ? (options.default as T) : MISSING;
   }

@@ -25,12 +25,15 @@ const UNITS: readonly [unit: keyof Duration, inSeconds: (amount: number) => numb
 ];
 
 const CALENDAR_UNITS = ['years', 'months', 'weeks'];
+const UNIT_NAMES = new Set([...UNITS.map(([unit]) => unit), ...CALENDAR_UNITS]);
 
 /** The sum of the units in `duration`, or `null` if it is no duration. */
 function sumUnits(duration: unknown): number | null {
   if (typeof duration !== 'object' || duration === null) return null;
   const amounts = duration as Record<string, unknown>;
   if (CALENDAR_UNITS.some((unit) => amounts[unit])) return null;
+  const isLiteral = Object.getPrototypeOf(amounts) === Object.prototype;
+  if (isLiteral && Object.keys(amounts).some((key) => !UNIT_NAMES.has(key))) return null;
   let total: number | null = null;
   for (const [unit, inSeconds] of UNITS) {
     const amount = amounts[unit];

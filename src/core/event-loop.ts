@@ -12,6 +12,7 @@ import { Future, whenDone } from './future.js';
 import { Handle, TimerHandle } from './handle.js';
 import { hooks } from './hooks.js';
 import type { AbstractEventLoop } from './loop-types.js';
+import { checkOptions } from './option-names.js';
 import { type Operation, operation } from './operation.js';
 import { Scheduler } from './scheduler.js';
 import { SlowStepWatch } from './slow-steps.js';
@@ -27,6 +28,8 @@ export type TaskFactory = <T>(
   work: Work<T>,
   options: TaskOptions,
 ) => Task<T>;
+
+const TASK_OPTIONS = ['name', 'context', 'signal', 'eagerStart'] as const;
 
 /** The part of every loop that does no I/O: callbacks, timers, futures, tasks and error handling. */
 export abstract class CoreEventLoop {
@@ -154,6 +157,7 @@ export abstract class CoreEventLoop {
 
   /** Like `createTask`, on this loop. */
   createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
+    if (options !== undefined) checkOptions(options, 'createTask', TASK_OPTIONS);
     const factory = this.getTaskFactory();
     if (factory === null) return new Task(work, { ...options, loop: this });
     checkWork(work, 'createTask');

@@ -5,6 +5,7 @@ import type { CoreEventLoop } from './event-loop.js';
 import { currentEnvironment, type Environment, runWithFrame } from './frame.js';
 import { captureStack, type StackFrame } from './stack.js';
 import type { Timer } from './timers.js';
+import { iscoroutine } from './work.js';
 
 export type Callback = (...args: never[]) => unknown;
 
@@ -70,6 +71,11 @@ export class Handle {
       const result: unknown = Reflect.apply(this.callback!, undefined, this.#args!);
       if (result instanceof Promise) {
         result.catch((error) => isCancellation(error) || this.#report(error));
+      } else if (iscoroutine(result)) {
+        // It is lazy, so `() => queue.put(item)` would otherwise do nothing.
+        this.loop.createTask(result).addDoneCallback((task) => {
+          if (task.isFailure() && !task.cancelled()) this.#report(task.exception());
+        });
       }
     } catch (error) {
       this.#report(error);

@@ -44,6 +44,12 @@ export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
 }
 
 export function checkWork(work: unknown, caller: string): void {
+  if (tagOf(work) === 'AsyncGeneratorFunction') {
+    throw new TypeError(
+      `${caller}() got an async generator function. Use async function with await, ` +
+        'or function* with yield*.',
+    );
+  }
   if (typeof work === 'function' || isAwaitable(work)) return;
   if (isPromiseLike(work)) {
     throw new TypeError(

@@ -1,6 +1,7 @@
 import { Deque } from '../core/deque.js';
 import { checkFunction, describeValue, nameError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { type Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
 import { Get, Put } from './queue-operations.js';
@@ -46,7 +47,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   isShutDown = false;
 
   constructor(maxsize: number | { maxsize?: number } = 0) {
-    const size = typeof maxsize === 'object' && maxsize !== null ? (maxsize.maxsize ?? 0) : maxsize;
+    if (typeof maxsize === 'object') checkOptions(maxsize, 'Queue', ['maxsize']);
+    const size = typeof maxsize === 'object' ? (maxsize.maxsize ?? 0) : maxsize;
     if (!Number.isInteger(size) && size !== Infinity) {
       throw new (typeof size === 'number' ? RangeError : TypeError)(
         `maxsize must be an integer, or 0 for no limit, but is ${describeValue(size)}.`,
@@ -119,8 +121,10 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * the items still queued are dropped and count as done.
    */
   shutdown(options: boolean | { immediate?: boolean } = false): void {
+    if (typeof options === 'object') checkOptions(options, 'shutdown', ['immediate']);
+    const immediate = typeof options === 'object' ? options.immediate : options;
     this.isShutDown = true;
-    if (typeof options === 'object' ? options?.immediate : options) {
+    if (immediate) {
       this.#unfinished = Math.max(0, this.#unfinished - this.items.size);
       while (!this.empty()) this.items.shift();
       if (this.#unfinished === 0) this.#joiners.wakeAll();
@@ -167,12 +171,17 @@ export class PriorityQueue<T = unknown> extends Queue<T> {
   constructor(options?: PriorityQueueOptions<T>);
   constructor(maxsize: number, options?: Omit<PriorityQueueOptions<T>, 'maxsize'>);
   constructor(first: number | PriorityQueueOptions<T> = 0, second?: PriorityQueueOptions<T>) {
-    super(first);
-    const options = typeof first === 'object' ? first : second;
-    if (typeof options === 'function') {
+    if (typeof first === 'function' || typeof second === 'function') {
       throw new TypeError('Name the comparator: new PriorityQueue({ maxsize, compare }).');
     }
-    const compare = options?.compare ?? naturalOrder;
+    const options = typeof first === 'object' ? first : (second ?? {});
+    checkOptions(
+      options,
+      'PriorityQueue',
+      options === first ? ['maxsize', 'compare'] : ['compare'],
+    );
+    super(typeof first === 'object' ? first.maxsize : first);
+    const compare = options.compare ?? naturalOrder;
     checkFunction(compare, 'PriorityQueue');
     this.items = new PriorityHeap(compare);
   }

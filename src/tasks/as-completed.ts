@@ -7,6 +7,7 @@ import { TimeoutError } from '../core/errors.js';
 import type { Coroutine, Listener } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
+import { checkOptions } from '../core/option-names.js';
 import { type Operation, operation } from '../core/operation.js';
 import { currentTask } from '../core/task.js';
 import type { Timer } from '../core/timers.js';
@@ -110,6 +111,7 @@ export function asCompleted<W extends WorkOrPromise>(
   works: Iterable<W>,
   options?: { timeout?: Delay | null },
 ): Completions<W> {
+  if (options !== undefined) checkOptions(options, 'asCompleted', ['timeout']);
   const seconds = toOptionalSeconds(options?.timeout, 'asCompleted');
   const futures = new Set(ensureFutures(listWorks(works, 'asCompleted')));
   return new CompletionOrder(futures, seconds) as Completions<W>;

@@ -3,6 +3,7 @@ import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import { CancelledError } from '../core/errors.js';
 import { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
+import { checkOptions } from '../core/option-names.js';
 import type { ResultOf, Work } from '../core/work.js';
 
 /** Work, or a promise that has already started. */
@@ -102,5 +103,6 @@ export function gather(
   works: Iterable<WorkOrPromise>,
   options?: { returnExceptions?: boolean },
 ): Future<unknown[]> {
+  if (options !== undefined) checkOptions(options, 'gather', ['returnExceptions']);
   return new Gathering(listWorks(works, 'gather'), options?.returnExceptions ?? false);
 }

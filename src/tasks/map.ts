@@ -2,6 +2,7 @@ import { wrapFuture } from '../core/ensure-future.js';
 import { checkFunction, checkInteger, describeValue } from '../core/errors.js';
 import { ExceptionGroup } from '../core/exception-group.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
 import { type Body, isPromiseLike, perform } from '../core/work.js';
@@ -106,7 +107,7 @@ function* mapInGroup<Item, T>(
 export function map<Item, T>(
   items: Iterable<Item> | AsyncIterable<Item>,
   fn: Body<T, [item: Item, index: number]>,
-  { concurrency = Infinity }: MapOptions = {},
+  options: MapOptions = {},
 ): Operation<T[]> {
   if (!(Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items))) {
     throw new TypeError(
@@ -114,6 +115,8 @@ export function map<Item, T>(
     );
   }
   checkFunction(fn, 'map');
+  checkOptions(options, 'map', ['concurrency']);
+  const { concurrency = Infinity } = options;
   if (concurrency !== Infinity) checkInteger(concurrency, 'concurrency', 1);
   return operation('map', mapInGroup(items, fn, concurrency), 'body');
 }

@@ -28,6 +28,11 @@ export class TaskGroup {
 
   /** @internal */
   constructor(scope: Scope) {
+    if (!(scope instanceof Scope)) {
+      throw new TypeError(
+        'A TaskGroup comes from taskGroup(async (group) => { ... }), not from new.',
+      );
+    }
     this.#scope = scope;
   }
 

@@ -20,6 +20,11 @@ export class Timeout {
 
   /** @internal */
   constructor(scope: Scope) {
+    if (!(scope instanceof Scope)) {
+      throw new TypeError(
+        'A Timeout comes from timeout(delay, async (limit) => { ... }), not from new.',
+      );
+    }
     this.#scope = scope;
   }
 

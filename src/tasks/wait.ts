@@ -5,6 +5,7 @@ import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
+import { checkOptions } from '../core/option-names.js';
 import { type Operation, operation } from '../core/operation.js';
 import { currentTask } from '../core/task.js';
 import { Waiter } from '../core/waiter.js';
@@ -73,8 +74,10 @@ function* waitUntil(
  */
 export function wait<W extends WorkOrPromise>(
   works: Iterable<W>,
-  { timeout, returnWhen = ALL_COMPLETED }: WaitOptions = {},
+  options: WaitOptions = {},
 ): Operation<WaitResult<FutureOf<W>>> {
+  checkOptions(options, 'wait', ['timeout', 'returnWhen']);
+  const { timeout, returnWhen = ALL_COMPLETED } = options;
   const list = listWorks(works, 'wait');
   if (list.length === 0) throw new RangeError('wait() got an empty list. Pass at least one task.');
   if (![FIRST_COMPLETED, FIRST_EXCEPTION, ALL_COMPLETED].includes(returnWhen)) {

@@ -214,6 +214,19 @@ inBothStyles('what a callback throws or rejects with goes to the exception handl
   assert.equal(loop.getExceptionHandler(), null);
 });
 
+inBothStyles('an operation or generator that a callback returns runs as a task', function* () {
+  const reports = captureReports();
+  const queue = new Queue();
+  getRunningLoop().callSoon(() => queue.put(1));
+  getRunningLoop().callSoon(failAfter(1));
+  assert.equal(yield queue.get(), 1);
+  yield sleep(2);
+  assert.deepEqual(
+    reports.map(({ exception }) => exception instanceof Boom),
+    [true],
+  );
+});
+
 inBothStyles('a handler that fails has both errors printed', function* (_co, t) {
   const print = t.mock.method(console, 'error', () => {});
   getRunningLoop().setExceptionHandler(() => {

@@ -44,6 +44,10 @@ test('run settles as its work does, on a new loop that it closes', async () => {
   assert.notEqual(await run(() => getRunningLoop()), loop);
   await assert.rejects(run(failAfter(0)), Boom);
   await assert.rejects(
+    run(() => 1, { loop_factory: newEventLoop } as never),
+    /Spell it loopFactory/,
+  );
+  await assert.rejects(
     run(() => run(() => 1)),
     /cannot be called from a task/,
   );

@@ -3,6 +3,7 @@ import {
   allTasks,
   asCompleted,
   CancelledError,
+  ContextVar,
   createTask,
   eagerTaskFactory,
   FIRST_COMPLETED,
@@ -10,9 +11,11 @@ import {
   gather,
   getRunningLoop,
   map,
+  PriorityQueue,
   Queue,
   race,
   sleep,
+  TaskGroup,
   timeout,
   TimeoutError,
   wait,
@@ -67,6 +70,27 @@ inBothStyles('a bad list is refused before any of it starts', function* () {
   assert.throws(() => map(5 as never, forever), TypeError);
   assert.throws(() => map([], forever, { concurrency: 0 }), RangeError);
   assert.equal(allTasks().size, 1);
+});
+
+inBothStyles('a misspelt or positional option is refused, not ignored', function* () {
+  const never = () => assert.fail();
+  const calls = [
+    (bad: never) => gather([never], bad),
+    (bad: never) => wait([never], bad),
+    (bad: never) => asCompleted([never], bad),
+    (bad: never) => map([1], never, bad),
+    (bad: never) => createTask(never, bad),
+    (bad: never) => new PriorityQueue(1, bad),
+    (bad: never) => new ContextVar('variable', bad),
+  ];
+  for (const call of calls) {
+    assert.throws(() => call({ limit: 2 } as never), /has no option "limit"/);
+    assert.throws(() => call(2 as never), /as one object/);
+  }
+  assert.throws(() => new Queue({ maxSize: 2 } as never), /Spell it maxsize/);
+  assert.throws(() => sleep({ seconds: 1, ms: 500 } as never), TypeError);
+  assert.throws(() => createTask(async function* () {}), /async generator function/);
+  assert.throws(() => new TaskGroup(undefined as never), /comes from taskGroup/);
 });
 
 inBothStyles('wait returns on its condition or timeout, and cancels nothing', function* () {
