@@ -1,4 +1,5 @@
 import { markAsUntransferable } from 'node:worker_threads';
+import { keepFreedMemory } from '../../sys/allocator.js';
 
 /** The most that one read takes, and so a descriptor's share of a round. */
 export const READ_SIZE = 256 * 1024;
@@ -11,7 +12,20 @@ const CHUNKS_PER_SLAB = 16;
 /** Chunks of up to 2 ** this many bytes share the smallest slabs. */
 const SMALLEST_CLASS = 8;
 
+/** A thread that has received this much is likely to go on, and gains from reusing memory. */
+const BULK = 64 * 1024 * 1024;
+
 const EMPTY = Buffer.alloc(0);
+
+let allocated = 0;
+
+function allocateSlab(size: number): Buffer {
+  if (allocated < BULK && (allocated += size) >= BULK) keepFreedMemory();
+  const memory = Buffer.allocUnsafeSlow(size);
+  // Moving it to another thread would empty every other chunk cut from it.
+  markAsUntransferable(memory.buffer);
+  return memory;
+}
 
 /** Memory that chunks are cut from, front to back. */
 class Slab {
@@ -27,9 +41,7 @@ class Slab {
   peek(length: number): Buffer {
     // The length is read every time, since it drops to 0 if a user detaches a chunk's memory.
     if (this.#used + length > this.#memory.length) {
-      this.#memory = Buffer.allocUnsafeSlow(this.#size);
-      // Moving it to another thread would empty every other chunk cut from it.
-      markAsUntransferable(this.#memory.buffer);
+      this.#memory = allocateSlab(this.#size);
       this.#used = 0;
     }
     return this.#memory.subarray(this.#used, this.#used + length);
