@@ -15,7 +15,7 @@ const TIMED = [
   {
     title: 'Task switch among 1,000 tasks',
     request: { workload: 'switch', count: 300_000, tasks: 1000 },
-    shares: { generators: 3, Effection: 0.05 },
+    shares: { generators: 5, Effection: 0.3 },
     targets: {
       async: NODE_MAJOR >= 26 ? { Effect: 1.5 } : { CPython: 2 },
       generators: { CPython: 5 },
@@ -41,8 +41,8 @@ const TIMED = [
   },
   {
     title: 'Set and cancel a timeout around a switch',
-    request: { workload: 'timeout', count: 50_000, tasks: 1000 },
-    shares: { CPython: 0.4, Effect: 0.4, Effection: 0.02 },
+    request: { workload: 'timeout', count: 50_000, tasks: 100 },
+    shares: { CPython: 0.4, Effect: 0.4, Effection: 0.04 },
     targets: AHEAD,
   },
 ];

@@ -73,7 +73,7 @@ export class Future<T = unknown> extends Thenable<T> {
 
   setResult(value: T): void {
     checkPending(this, 'setResult');
-    this.#settle(RETURNED, value);
+    this.settleFuture(RETURNED, value);
   }
 
   /** If nobody ever retrieves `error`, it goes to the loop's exception handler. */
@@ -81,13 +81,13 @@ export class Future<T = unknown> extends Thenable<T> {
     checkPending(this, 'setException');
     if (!isCancellation(error))
       trackUnobserved<Future>(this, this.loop, neverRetrievedReport(this, error), error);
-    this.#settle(FAILED, error);
+    this.settleFuture(FAILED, error);
   }
 
   /** Returns false if it was already done. `message` becomes that of the `CancelledError`. */
   cancel(message?: string): boolean {
     if (this.done()) return false;
-    this.#settle(CANCELLED, message === undefined ? undefined : String(message));
+    this.settleFuture(CANCELLED, message === undefined ? undefined : String(message));
     return true;
   }
 
@@ -185,7 +185,7 @@ export class Future<T = unknown> extends Thenable<T> {
 
   /** @internal Ends as cancelled, keeping the error that did it. */
   protected setCancelled(error: CancelledError): void {
-    this.#settle(CANCELLED, error);
+    this.settleFuture(CANCELLED, error);
   }
 
   /** @internal The error of a failed future, which does not count as retrieved. */
@@ -193,7 +193,8 @@ export class Future<T = unknown> extends Thenable<T> {
     return this.#state === FAILED ? this.#outcome : undefined;
   }
 
-  #settle(state: number, outcome: unknown): void {
+  /** @internal Not #private, which would add a field to every future. */
+  private settleFuture(state: number, outcome: unknown): void {
     const listeners = this.#listeners;
     this.#state = state;
     this.#outcome = outcome;

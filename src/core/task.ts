@@ -32,20 +32,14 @@ const passingCancel = new Set<Task>();
 
 /** The root fiber of a task. Its first step starts the work. */
 class TaskFiber extends Fiber {
-  #work: Work<unknown> | null;
-
-  constructor(task: Task<unknown>, work: Work<unknown>) {
-    super(task.loop, task.rootScope, task);
-    this.#work = work;
-  }
-
   override resume(failed: boolean, value: unknown): void {
-    const work = this.#work;
-    if (work === null) return super.resume(failed, value);
-    this.#work = null;
+    // Only steps are resumed: a fiber that follows a promise goes on from there.
+    if (this.steps !== null) return super.resume(failed, value);
+    const scope = this.scope!;
+    const work = scope.task!.getCoro();
     const creatorsEnvironment = this.environment!;
     this.environment = undefined;
-    if (!failed) return runWithFrame(creatorsEnvironment, this.scope!, () => startWork(this, work));
+    if (!failed) return runWithFrame(creatorsEnvironment, scope, () => startWork(this, work));
     if (work instanceof Operation) work.close();
     super.resume(true, value);
   }
@@ -81,7 +75,7 @@ export class Task<T = unknown> extends Future<T> {
     loop.tasks.add(this);
     hooks.taskCreated?.(this);
 
-    const fiber = new TaskFiber(this, work);
+    const fiber = new TaskFiber(loop, this.rootScope, this);
     fiber.environment = currentEnvironment();
     this.rootScope.append(fiber);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);

@@ -14,8 +14,8 @@ const ASLEEP: IteratorYieldResult<Waiter | undefined> = { done: false, value: un
 class Sleep<T> extends Operation<T> {
   private readonly seconds: number;
   private readonly result: T;
-  private started = false;
-  private scheduler: Scheduler | null = null;
+  /** `undefined` until it has started, and `null` if it needs no timer. */
+  private scheduler: Scheduler | null | undefined = undefined;
   private timer: Timer | null = null;
 
   constructor(seconds: number, result: T) {
@@ -29,8 +29,8 @@ class Sleep<T> extends Operation<T> {
       this.scheduler?.clearTimer(this.timer!);
       throw value;
     }
-    if (this.started) return { done: true, value: this.result };
-    this.started = true;
+    if (this.scheduler !== undefined) return { done: true, value: this.result };
+    this.scheduler = null;
     if (this.seconds <= 0) return NEXT_ITERATION;
     const loop = currentLoop();
     const waiter = new Waiter();
