@@ -257,6 +257,11 @@ function create(family: number, type: number, proto: number): Fresh {
 }
 
 function adopt(fd: number): Fresh {
+  if (fd === undefined) {
+    throw new TypeError(
+      'Socket() takes an object only as { fileno }. Write new Socket(family, type, proto).',
+    );
+  }
   checkInt(fd, 'fileno');
   checkPlatform();
   if (owners.has(fd)) {

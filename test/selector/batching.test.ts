@@ -57,6 +57,7 @@ test('io_uring is on by default, and has two switches', needsRing, async (t) => 
   process.env.ASYNCIO_IO_URING = 'off';
   assert.throws(() => new SelectorEventLoop(), /Set it to 0 or 1/);
   assert.throws(() => new SelectorEventLoop({ ioUring: 0 as never }), /true or false/);
+  assert.throws(() => new SelectorEventLoop({ io_uring: false } as never), /Spell it ioUring/);
 });
 
 test('a loop that may not set up a ring asks once, and goes on', needsSelector, async (t) => {
@@ -184,6 +185,24 @@ onRing('after a slow step, replies go out at once', async (loop, t) => {
   await receive(loop, peer, 2);
   assert.deepEqual(buffered, [1, 0]);
   peer.close();
+});
+
+onRing('the first reply of a round does not wait for all the slow callbacks', async (loop, t) => {
+  const all = [await withRawPeer(loop), await withRawPeer(loop), await withRawPeer(loop)];
+  const waiting: number[] = [];
+  let now = performance.now();
+  t.mock.method(performance, 'now', () => now);
+  for (const { protocol, transport, peer } of all) {
+    protocol.dataReceived = () => {
+      now += 5;
+      transport.write('x');
+      waiting.push(all.filter((each) => each.transport.getWriteBufferSize() > 0).length);
+    };
+    peer.send('go');
+  }
+  for (const { peer } of all) await receive(loop, peer, 1);
+  assert.deepEqual(waiting, [1, 0, 0]);
+  for (const { peer } of all) peer.close();
 });
 
 test('a batched write goes out when the loop stops', needsRing, async () => {

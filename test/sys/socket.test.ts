@@ -111,6 +111,7 @@ describe('Socket', needsSelector, () => {
   });
 
   test('bad arguments are refused before the kernel sees them', (t) => {
+    assert.throws(() => new Socket({ family: AF_INET } as never), /new Socket\(family, type/);
     const inet = open(t);
     const unix = open(t, AF_UNIX);
     for (const port of [-1, 65536, 1.5, NaN]) {

@@ -15,7 +15,7 @@ export interface BatchMember {
 /** A batch that waited this long was held up by slow steps. The calls saved are nothing to that. */
 const LONGEST_WAIT_MS = 2;
 /** How long writes then go out one by one. */
-const SLOW_SPELL_MS = 100;
+const SLOW_SPELL_MS = 20;
 /** A read lets this many writes be batched: a reply, and as much again for headers or a relay. */
 const WRITES_PER_READ = 2;
 
@@ -76,9 +76,9 @@ export class Batcher implements Runnable {
   /** Copies `data` behind the `staged` bytes that `member` has in the batch, if it can. */
   stage(member: BatchMember, staged: number, data: Uint8Array, length: number): boolean {
     if (staged + length > Ring.SLOT_SIZE) return false;
-    if (staged === 0 && this.#writers.length === Ring.SLOTS) this.send();
+    if (staged === 0 && this.#isDue()) this.send();
     const ring = this.#ring;
-    if (ring === null) return false;
+    if (ring === null || this.#credit === 0) return false;
     const writers = this.#writers;
     const index = staged === 0 ? writers.length : writers.lastIndexOf(member);
     ring.slots[index].set(data, staged);
@@ -113,6 +113,13 @@ export class Batcher implements Runnable {
     this.#ring?.close();
     this.#ring = null;
     if (active.delete(this) && active.size === 0) process.off('exit', sendAllAtExit);
+  }
+
+  /** Whether the batch is full or overdue. The clock is read only as its size doubles. */
+  #isDue(): boolean {
+    const size = this.#writers.length;
+    if (size === 0 || (size & (size - 1)) !== 0) return false;
+    return size === Ring.SLOTS || performance.now() - this.#firstStagedAt > LONGEST_WAIT_MS;
   }
 
   #openRing(): boolean {

@@ -135,7 +135,6 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
       hasSent = true;
     }
     if (hasSent) this.#sink?.sent();
-    if (this.#canFetch() && this.#inbox.isEmpty) this.#readable = this.#inbox.fetch(this.fd) > 0;
     this.#deliver(DATAGRAMS_PER_STEP);
   }
 
@@ -149,8 +148,10 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
 
   #deliver(limit: number): void {
     const inbox = this.#inbox;
-    for (let i = 0; i < limit && !inbox.isEmpty; i++) {
+    for (let i = 0; i < limit; i++) {
       if (this.#sink === null || !(this.#reading || this.#state === 'draining')) return;
+      if (inbox.isEmpty && this.#canFetch()) this.#readable = inbox.fetch(this.fd) > 0;
+      if (inbox.isEmpty) break;
       inbox.deliverNext(this.#sink);
     }
     if (this.#state !== 'draining' || !inbox.isEmpty) return;

@@ -1,4 +1,5 @@
 import { describeValue, NotImplementedError } from '../../core/errors.js';
+import { checkOptions } from '../../core/option-names.js';
 import type { Backend } from '../../io/backend.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
 import type { Spawner } from '../../streams/process/spawner.js';
@@ -33,6 +34,8 @@ export class SelectorEventLoop extends AbstractEventLoop {
 
   /** Throws `NotImplementedError` where epoll or `koffi` is missing. */
   constructor(options: SelectorEventLoopOptions = {}) {
+    const isInternal = typeof options === 'object' && options?.smallestBatch !== undefined;
+    if (!isInternal) checkOptions(options, 'SelectorEventLoop', ['ioUring']);
     const { ioUring = ioUringFromEnvironment(), smallestBatch = SMALLEST_BATCH } = options;
     if (typeof ioUring !== 'boolean') {
       throw new TypeError(`ioUring must be true or false, but is ${describeValue(ioUring)}.`);
