@@ -8,7 +8,9 @@ import type { CoreEventLoop } from '../core/event-loop.js';
 import type { Coroutine } from '../core/fiber.js';
 import { Future } from '../core/future.js';
 import { type Operation, operation } from '../core/operation.js';
+import { checkOptions } from '../core/option-names.js';
 import { type Body, perform } from '../core/work.js';
+import { isCancelling } from '../io/cancelling.js';
 import { captureContext } from './clone/carried-context.js';
 import type { WorkerKind } from './clone/snapshot.js';
 import { type Job, type PreparedJob, prepareJob } from './job.js';
@@ -47,6 +49,7 @@ export abstract class Executor implements AsyncDisposable {
         `An executor takes a number of workers or { maxWorkers }, but got ${describeValue(options)}.`,
       );
     }
+    if (typeof options === 'object') checkOptions(options, new.target.name, ['maxWorkers']);
     this.maxWorkers = typeof options === 'number' ? options : (options.maxWorkers ?? defaultSize);
     checkInteger(this.maxWorkers, 'maxWorkers', 1);
     this.kind = kind;
@@ -69,11 +72,7 @@ export abstract class Executor implements AsyncDisposable {
    * When cancelled: the wait ends, and the shutdown goes on.
    */
   shutdown(options: ShutdownOptions = {}): Future<void> {
-    if (typeof options !== 'object' || options === null) {
-      throw new TypeError(
-        `shutdown() takes { wait, cancelFutures, timeout }, but got ${describeValue(options)}.`,
-      );
-    }
+    checkOptions(options, 'shutdown', ['wait', 'cancelFutures', 'timeout']);
     const seconds = toOptionalSeconds(options.timeout, 'shutdown');
     if (options.cancelFutures) this.#pool.cancelQueued();
     const ended = this.end(seconds);
@@ -91,12 +90,17 @@ export abstract class Executor implements AsyncDisposable {
    */
   with<T>(body: Body<T, [executor: this]>): Operation<T> {
     checkFunction(body, 'with');
-    return operation('Executor.with', this.#use(body), 'body');
+    // It starts even if a cancel is overdue, or the workers would run on.
+    return operation('Executor.with', this.#use(body), 'shield');
   }
 
-  /** Shuts the executor down, and waits for its jobs. */
+  /**
+   * Shuts the executor down, and waits for its jobs.
+   *
+   * When cancelled, then or earlier: as `with`, it terminates the workers.
+   */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.shutdown();
+    await operation('Executor.dispose', isCancelling() ? this.#abort() : this.#drain(), 'shield');
   }
 
   /** @internal */

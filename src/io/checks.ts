@@ -12,14 +12,6 @@ import {
 import { Socket } from '../sys/socket.js';
 import type { LookupOptions, NamedAddress } from './options.js';
 
-export function checkOptions(options: unknown, caller: string, example: string): void {
-  if (typeof options === 'object' && options !== null) return;
-  throw new TypeError(
-    `${caller}() takes its options as one object, such as ${example}, ` +
-      `but got ${describeValue(options)}.`,
-  );
-}
-
 export function checkFactory(factory: unknown, caller: string): void {
   if (typeof factory === 'object' && factory !== null) {
     throw new TypeError(
@@ -34,7 +26,7 @@ export function checkFactory(factory: unknown, caller: string): void {
   }
 }
 
-function isClass(value: unknown): boolean {
+export function isClass(value: unknown): boolean {
   return /^class\b/.test(Function.prototype.toString.call(value));
 }
 

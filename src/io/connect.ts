@@ -1,6 +1,7 @@
 import { toOptionalSeconds } from '../core/delay.js';
 import { checkInteger } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { checkUnixPath } from '../sys/address.js';
 import { AF_UNIX, SOCK_STREAM } from '../sys/constants.js';
 import { systemError } from '../sys/errors.js';
@@ -8,6 +9,11 @@ import type { Socket } from '../sys/socket.js';
 import type { StreamChannel } from './backend.js';
 import * as check from './checks.js';
 import type { IoEventLoop } from './io-event-loop.js';
+import {
+  CONNECTION_OPTIONS,
+  SERVER_TLS_OPTIONS,
+  UNIX_CONNECTION_OPTIONS,
+} from './known-options.js';
 import { type AddressInfo, resolve, resolveLocal } from './names.js';
 import type {
   Connected,
@@ -30,7 +36,7 @@ export function createConnection<P extends StreamCallbacks>(
   options: ConnectionOptions,
 ): Connecting<P> {
   check.checkFactory(factory, 'createConnection');
-  check.checkOptions(options, 'createConnection', '{ host, port }');
+  checkOptions(options, 'createConnection', CONNECTION_OPTIONS);
   const { host, port, sock, localAddr, interleave } = options;
   if (sock !== undefined) {
     check.checkNoneWithSock(options, ['host', 'port', 'localAddr', 'happyEyeballsDelay']);
@@ -55,7 +61,7 @@ export function createUnixConnection<P extends StreamCallbacks>(
   options: UnixConnectionOptions,
 ): Connecting<P> {
   check.checkFactory(factory, 'createUnixConnection');
-  check.checkOptions(options, 'createUnixConnection', '{ path }');
+  checkOptions(options, 'createUnixConnection', UNIX_CONNECTION_OPTIONS);
   const { path, sock } = options;
   const tls = prepareTls(options, 'client', null);
   if (sock === undefined) {
@@ -75,7 +81,7 @@ export function connectAcceptedSocket<P extends StreamCallbacks>(
 ): Connecting<P> {
   check.checkFactory(factory, 'connectAcceptedSocket');
   check.checkSocket(sock, 'connectAcceptedSocket', SOCK_STREAM);
-  check.checkOptions(options, 'connectAcceptedSocket', '{ ssl }');
+  checkOptions(options, 'connectAcceptedSocket', SERVER_TLS_OPTIONS);
   return establish(loop, factory, adopt(loop, sock), prepareTls(options, 'server', null));
 }
 

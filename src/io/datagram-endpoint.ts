@@ -1,10 +1,12 @@
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { checkUnixPath, type SocketAddress } from '../sys/address.js';
 import { AF_UNIX, AF_UNSPEC, SOCK_DGRAM } from '../sys/constants.js';
 import type { Socket } from '../sys/socket.js';
 import type { DatagramChannel } from './backend.js';
 import * as check from './checks.js';
 import type { IoEventLoop } from './io-event-loop.js';
+import { DATAGRAM_OPTIONS } from './known-options.js';
 import { resolve, resolveLocal } from './names.js';
 import type { Connected, DatagramEndpointOptions, NamedAddress } from './options.js';
 import { PacketTransport } from './packet-transport.js';
@@ -23,7 +25,7 @@ export function createDatagramEndpoint<P extends DatagramCallbacks>(
   options: DatagramEndpointOptions,
 ): Coroutine<Connected<DatagramTransport, P>> {
   check.checkFactory(factory, 'createDatagramEndpoint');
-  check.checkOptions(options, 'createDatagramEndpoint', '{ localAddr: { host, port } }');
+  checkOptions(options, 'createDatagramEndpoint', DATAGRAM_OPTIONS);
   return establish(loop, factory, planOpening(loop, { ...options }));
 }
 

@@ -1,3 +1,4 @@
+import { warn } from '../core/debug.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
 import type { InetAddress } from '../sys/address.js';
@@ -173,7 +174,15 @@ export abstract class IoEventLoop extends SocketEventLoop {
 
   /** @internal */
   override *windDown(seconds: number): Coroutine<void> {
-    yield* this.openIo.closeAll(this, seconds);
+    const unsent = yield* this.openIo.closeAll(this, seconds);
+    // `connectionLost` hears of it too, but no task is left to hear it through a stream.
+    if (unsent > 0) {
+      warn(
+        'ASYNCIO_UNSENT_DATA',
+        `${unsent} buffered bytes were not sent within the shutdownTimeout of ${seconds} s. ` +
+          'To send everything, await writer.waitClosed(). To drop it, call transport.abort().',
+      );
+    }
     yield* super.windDown(seconds);
   }
 

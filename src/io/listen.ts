@@ -1,4 +1,5 @@
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import {
   checkUnixPath,
   formatAddress,
@@ -11,6 +12,7 @@ import type { Socket } from '../sys/socket.js';
 import type { Acceptor } from './backend.js';
 import * as check from './checks.js';
 import type { IoEventLoop } from './io-event-loop.js';
+import { SERVER_OPTIONS, UNIX_SERVER_OPTIONS } from './known-options.js';
 import { type AddressInfo, resolveLocal } from './names.js';
 import type { ListenOptions, ServerOptions, UnixServerOptions } from './options.js';
 import type { StreamCallbacks } from './protocols.js';
@@ -37,7 +39,7 @@ export function createServer(
   factory: () => StreamCallbacks,
   options: ServerOptions,
 ): Coroutine<Server<InetAddress>> {
-  check.checkOptions(options, 'createServer', '{ host, port }');
+  checkOptions(options, 'createServer', SERVER_OPTIONS);
   const plan = makePlan(factory, options, 'createServer');
   const { host, port, sock } = options;
   if (sock !== undefined) {
@@ -61,7 +63,7 @@ export function createUnixServer(
   factory: () => StreamCallbacks,
   options: UnixServerOptions,
 ): Coroutine<Server<string>> {
-  check.checkOptions(options, 'createUnixServer', '{ path }');
+  checkOptions(options, 'createUnixServer', UNIX_SERVER_OPTIONS);
   const { path, sock, cleanupSocket = true } = options;
   const plan = { ...makePlan(factory, options, 'createUnixServer'), cleanupSocket };
   if (sock === undefined) {

@@ -1,17 +1,12 @@
 import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { perform } from '../core/work.js';
 import { checkPort, type InetAddress } from '../sys/address.js';
 import { checkInt } from '../sys/bytes.js';
 import * as c from '../sys/constants.js';
 import { type SystemError, systemError } from '../sys/errors.js';
-import {
-  checkHost,
-  checkLookupOptions,
-  checkNamedAddress,
-  checkOptions,
-  checkService,
-} from './checks.js';
+import { checkHost, checkLookupOptions, checkNamedAddress, checkService } from './checks.js';
 import type { LookupOptions } from './options.js';
 import { portOfService, serviceOfPort } from './services.js';
 import type { SocketEventLoop } from './socket-event-loop.js';
@@ -136,7 +131,7 @@ export function getaddrinfo(
   checkHost(host);
   if (port !== null) checkService(port);
   if (!host && port === null) throw new TypeError('getaddrinfo() needs a host, a port or both.');
-  checkOptions(options, 'getaddrinfo', '{ family, type }');
+  checkOptions(options, 'getaddrinfo', ['family', 'type', 'proto', 'flags']);
   checkLookupOptions(options);
   checkInt(options.type ?? 0, 'type');
   return lookUp(loop, host, port, { ...options });

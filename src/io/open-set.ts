@@ -2,6 +2,9 @@ import type { CoreEventLoop } from '../core/event-loop.js';
 import type { Coroutine } from '../core/fiber.js';
 import { WaitList } from '../core/waiter.js';
 
+/** Ample for a peer on the same loop that reads, and short if it does not. */
+const HEAD_START_SECONDS = 1;
+
 /** A transport, a server or a handshake: something that its owner may have to end. */
 export interface Closable {
   /** Starts an orderly end. */
@@ -10,6 +13,9 @@ export interface Closable {
   abort(): void;
   /** Ends inside this call, last callbacks included, because the loop may not turn again. */
   closeNow(): void;
+  getWriteBufferSize?(): number;
+  /** Whether it has data for a peer that may be in the same set, and would refuse it once closed. */
+  goesFirst?(): boolean;
 }
 
 /** What a loop or a server has open. Members leave by themselves once they have ended. */
@@ -34,11 +40,32 @@ export class OpenSet implements Iterable<Closable> {
     while (this.#members.size > 0) yield this.#departures.add();
   }
 
-  /** Closes the present members, and cuts off those that outlast `seconds` or a cancel. */
-  *closeAll(loop: CoreEventLoop, seconds: number): Coroutine<void> {
-    const members = [...this];
+  /**
+   * Closes the present members, and cuts off those that outlast `seconds` or a cancel. Returns how
+   * many buffered bytes that has cost.
+   */
+  *closeAll(loop: CoreEventLoop, seconds: number): Coroutine<number> {
+    const start = loop.time();
+    let members = [...this];
+    let unsent = 0;
+    try {
+      const senders = members.filter((member) => member.goesFirst?.());
+      yield* this.#closeBy(loop, senders, start + Math.min(seconds / 2, HEAD_START_SECONDS));
+      members = [...this];
+      yield* this.#closeBy(loop, members, start + seconds);
+    } finally {
+      for (const member of members) {
+        if (!this.#members.has(member)) continue;
+        unsent += member.getWriteBufferSize?.() ?? 0;
+        member.closeNow();
+      }
+    }
+    return unsent;
+  }
+
+  *#closeBy(loop: CoreEventLoop, members: Closable[], deadline: number): Coroutine<void> {
     let isLate = false;
-    const timer = loop.scheduler.setTimer(loop.time() + seconds, {
+    const timer = loop.scheduler.setTimer(deadline, {
       run: () => {
         isLate = true;
         this.#departures.wakeAll();
@@ -51,7 +78,6 @@ export class OpenSet implements Iterable<Closable> {
       }
     } finally {
       loop.scheduler.clearTimer(timer);
-      for (const member of members) if (this.#members.has(member)) member.closeNow();
     }
   }
 }

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { checkPort, checkUnixPath, formatAddress, type SocketAddress } from '../sys/address.js';
 import { asBytes } from '../sys/bytes.js';
 import { AF_INET, AF_UNIX } from '../sys/constants.js';
@@ -60,7 +61,9 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
     this.#checkHighMark();
   }
 
-  close({ drain = true }: { drain?: boolean } = {}): void {
+  close(options: { drain?: boolean } = {}): void {
+    checkOptions(options, 'close', ['drain']);
+    const { drain = true } = options;
     // A drain delivers datagrams, which must not come before `connectionMade`.
     this.#lifetime.start();
     if (this.#state === FLUSHING) return;
@@ -75,6 +78,10 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
 
   abort(): void {
     this.end(null);
+  }
+
+  goesFirst(): boolean {
+    return this.getWriteBufferSize() > 0;
   }
 
   closeNow(): void {

@@ -3,18 +3,41 @@ import { callbackEnvironment } from '../core/context.js';
 import { describeValue } from '../core/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import type { Environment } from '../core/frame.js';
-import { isPromiseLike } from '../core/work.js';
+import { Operation, operation } from '../core/operation.js';
+import { iscoroutine, isPromiseLike } from '../core/work.js';
 import type { BaseTransport } from './transports.js';
 
 /** Hears that a callback threw or rejected, after that has been reported. */
 export type FailureListener = (error: Error) => void;
 
+/** Every callback is optional, so one that kept its Python spelling would never be missed. */
+const PYTHON_SPELLINGS = [
+  'connection_made',
+  'connection_lost',
+  'data_received',
+  'eof_received',
+  'get_buffer',
+  'buffer_updated',
+  'pause_writing',
+  'resume_writing',
+  'datagram_received',
+  'error_received',
+  'pipe_data_received',
+  'pipe_connection_lost',
+  'process_exited',
+];
+
 export function checkProtocol(protocol: unknown, source: string): asserts protocol is object {
-  if (typeof protocol === 'object' && protocol !== null && !isPromiseLike(protocol)) return;
-  throw new TypeError(
-    `${source} must be an object with callbacks, such as new MyProtocol(), ` +
-      `but is ${describeValue(protocol)}.`,
-  );
+  if (typeof protocol !== 'object' || protocol === null || isPromiseLike(protocol)) {
+    throw new TypeError(
+      `${source} must be an object with callbacks, such as new MyProtocol(), ` +
+        `but is ${describeValue(protocol)}.`,
+    );
+  }
+  const wrong = PYTHON_SPELLINGS.find((name) => typeof Reflect.get(protocol, name) === 'function');
+  if (wrong === undefined) return;
+  const right = wrong.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+  throw new TypeError(`${source} has ${wrong}(), which is never called. Spell it ${right}.`);
 }
 
 /** Calls `factory` for a channel that has just opened, and closes the channel if that fails. */
@@ -60,23 +83,31 @@ export class ProtocolLink<Callbacks extends object> {
     if (callback === undefined || callback === null) return undefined;
     try {
       const result = this.environment.runInAsyncScope(callback, protocol, ...args);
-      this.watch(name, result, onFailure, protocol);
-      return result;
+      return result === undefined ? result : this.watch(name, result, onFailure, protocol);
     } catch (error) {
       this.fail(name, error, onFailure);
       return undefined;
     }
   }
 
-  /** Treats a rejection of what an async callback returned like a throw. */
+  /**
+   * Treats a rejection of what an async callback returned like a throw. An operation or a generator
+   * is lazy and nobody else would start it, so it becomes a promise. Returns that, or `result`.
+   */
   watch(
     name: string,
     result: unknown,
     onFailure?: FailureListener,
     protocol = this.protocol,
-  ): void {
-    if (!(result instanceof Promise)) return;
-    result.catch((error) => isCancellation(error) || this.fail(name, error, onFailure, protocol));
+  ): unknown {
+    if (iscoroutine(result)) {
+      const work = result instanceof Operation ? result : operation(name, result, 'body');
+      result = this.environment.runInAsyncScope(async () => await work);
+    }
+    if (result instanceof Promise) {
+      result.catch((error) => isCancellation(error) || this.fail(name, error, onFailure, protocol));
+    }
+    return result;
   }
 
   fail(

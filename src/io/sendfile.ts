@@ -3,10 +3,11 @@ import { promisify } from 'node:util';
 import { isCancellation } from '../core/cancellation.js';
 import { checkInteger, describeValue, nameError, RuntimeError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { SOCK_STREAM } from '../sys/constants.js';
 import type { Socket } from '../sys/socket.js';
 import { abortable } from '../tasks/abortable.js';
-import { checkOptions, checkSocket, descriptorOf, type FileLike } from './checks.js';
+import { checkSocket, descriptorOf, type FileLike } from './checks.js';
 import type { SendfileOptions } from './options.js';
 import { RawSocket } from './raw-socket.js';
 import type { SocketEventLoop } from './socket-event-loop.js';
@@ -43,7 +44,7 @@ class FileTransfer {
   #sent = 0;
 
   constructor(file: FileLike, options: SendfileOptions, caller: string) {
-    checkOptions(options, caller, '{ offset, count }');
+    checkOptions(options, caller, ['offset', 'count', 'fallback']);
     const { offset = 0, count = null, fallback = true } = options;
     checkInteger(offset, 'offset', 0);
     if (count !== null) checkInteger(count, 'count', 0);

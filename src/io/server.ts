@@ -2,11 +2,13 @@ import { inspect } from 'node:util';
 import { cancelledError } from '../core/cancellation.js';
 import { checkFunction, RuntimeError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import type { AbstractEventLoop } from '../core/loop-types.js';
 import { type Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
 import { type Body, perform } from '../core/work.js';
 import { formatAddress, type InetAddress, type SocketAddress } from '../sys/address.js';
 import type { Acceptor, TransportSocket } from './backend.js';
+import { isCancelling } from './cancelling.js';
 import type { IoEventLoop } from './io-event-loop.js';
 import type { Closable } from './open-set.js';
 import type { Reception } from './reception.js';
@@ -22,7 +24,7 @@ export abstract class AbstractServer implements AsyncDisposable {
   abstract closeClients(): void;
   /** Calls `abort()` on every connection. */
   abstract abortClients(): void;
-  abstract getLoop(): IoEventLoop;
+  abstract getLoop(): AbstractEventLoop;
   /** Whether it is accepting connections. */
   abstract isServing(): boolean;
 
@@ -87,8 +89,8 @@ export class Server<Address extends SocketAddress = InetAddress> extends Abstrac
     return (this.#acceptors ?? []).map(({ socket }) => socket as TransportSocket<Address>);
   }
 
-  getLoop(): IoEventLoop {
-    return this.#loop;
+  getLoop(): AbstractEventLoop {
+    return this.#loop as AbstractEventLoop;
   }
 
   isServing(): boolean {
@@ -134,7 +136,18 @@ export class Server<Address extends SocketAddress = InetAddress> extends Abstrac
    */
   with<T>(body: Body<T, [server: this]>): Operation<T> {
     checkFunction(body, 'with');
-    return operation('Server.with', this.#closeAfter(body), 'body');
+    // It starts even if a cancel is overdue, or the server would stay open.
+    return operation('Server.with', this.#closeAfter(body), 'shield');
+  }
+
+  /**
+   * Closes the server and waits for its connections, at the end of an `await using` block.
+   *
+   * When cancelled, then or earlier: closes the connections too, as `serveForever` does.
+   */
+  override async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+    await (isCancelling() ? operation('Server.dispose', this.#hangUp()) : this.with(() => {}));
   }
 
   /** @internal If this fails, the server is closed. */

@@ -6,7 +6,13 @@ import type { InetAddress, SocketAddress } from '../sys/address.js';
 import type { Socket } from '../sys/socket.js';
 import type { Backend, Direction } from './backend.js';
 import { descriptorOf, type FileLike } from './checks.js';
-import * as names from './names.js';
+import {
+  type AddressInfo,
+  type AddressInfoOptions,
+  getaddrinfo,
+  getnameinfo,
+  type NameInfo,
+} from './names.js';
 import type { NamedAddress, SendfileOptions } from './options.js';
 import { descriptorWatch, RawSocket } from './raw-socket.js';
 import { sockSendfile } from './sendfile.js';
@@ -24,10 +30,10 @@ export abstract class SocketEventLoop extends CoreEventLoop {
   getaddrinfo(
     host: string | null,
     port: number | string | null = null,
-    options: names.AddressInfoOptions = {},
-  ): Operation<names.AddressInfo[]> {
+    options: AddressInfoOptions = {},
+  ): Operation<AddressInfo[]> {
     this.checkOpen('getaddrinfo');
-    return operation('getaddrinfo', names.getaddrinfo(this, host, port, options));
+    return operation('getaddrinfo', getaddrinfo(this, host, port, options));
   }
 
   /**
@@ -35,9 +41,9 @@ export abstract class SocketEventLoop extends CoreEventLoop {
    *
    * When cancelled: as `getaddrinfo`.
    */
-  getnameinfo(sockaddr: InetAddress, flags = 0): Operation<names.NameInfo> {
+  getnameinfo(sockaddr: InetAddress, flags = 0): Operation<NameInfo> {
     this.checkOpen('getnameinfo');
-    return operation('getnameinfo', names.getnameinfo(this, sockaddr, flags));
+    return operation('getnameinfo', getnameinfo(this, sockaddr, flags));
   }
 
   /** Calls `callback` in each iteration while `fd` can be read, in place of an earlier reader. */

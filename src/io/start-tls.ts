@@ -1,10 +1,11 @@
 import { isCancellation } from '../core/cancellation.js';
 import { describeValue } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
+import { checkOptions } from '../core/option-names.js';
 import { systemError } from '../sys/errors.js';
 import type { StreamChannel } from './backend.js';
-import { checkOptions } from './checks.js';
 import type { IoEventLoop } from './io-event-loop.js';
+import { START_TLS_OPTIONS } from './known-options.js';
 import type { StartTlsOptions } from './options.js';
 import { checkProtocol } from './protocol-link.js';
 import type { StreamCallbacks } from './protocols.js';
@@ -27,7 +28,7 @@ export function startTls(
   }
   if (transport.loop !== loop) throw new RangeError('This transport belongs to another loop.');
   checkProtocol(protocol, 'A protocol');
-  checkOptions(options, 'startTls', '{ serverHostname }');
+  checkOptions(options, 'startTls', START_TLS_OPTIONS);
   const side = options.serverSide ? 'server' : 'client';
   const settings = ssl ? prepareTls({ ...options, ssl }, side, null) : null;
   if (settings === null) {

@@ -1,5 +1,5 @@
 import { checkInteger } from '../core/errors.js';
-import { checkOptions } from './checks.js';
+import { checkOptions } from '../core/option-names.js';
 import type { WriteBufferLimits } from './transports.js';
 
 const DEFAULT_HIGH = 64 * 1024;
@@ -26,7 +26,7 @@ export class WaterMarks {
   }
 
   set(limits: Partial<WriteBufferLimits>): void {
-    checkOptions(limits, 'setWriteBufferLimits', '{ high, low }');
+    checkOptions(limits, 'setWriteBufferLimits', ['high', 'low']);
     if (limits.low !== undefined) checkInteger(limits.low, 'low', 0);
     const { high = limits.low === undefined ? this.#defaultHigh : limits.low * HIGH_TO_LOW } =
       limits;

@@ -1,7 +1,8 @@
-import { checkFunction, NotImplementedError } from '../core/errors.js';
+import { NotImplementedError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
 import { ExecutorEventLoop } from '../executors/executor-event-loop.js';
+import { checkFactory } from '../io/checks.js';
 import type { Connected } from '../io/options.js';
 import { Children } from '../streams/process/children.js';
 import type { SubprocessCallbacks, SubprocessTransport } from '../streams/process/contracts.js';
@@ -97,7 +98,7 @@ export abstract class AbstractEventLoop extends ExecutorEventLoop {
     protocolFactory: () => P,
     request: SpawnRequest,
   ): Operation<Connected<SubprocessTransport, P>> {
-    checkFunction(protocolFactory, caller);
+    checkFactory(protocolFactory, caller);
     return operation(caller, this.childrenFor(caller).start(protocolFactory, request));
   }
 

@@ -2,8 +2,10 @@ import { checkSignal, cancelOnAbort } from '../core/abort-link.js';
 import { checkContext, type Context, copyContext } from '../core/context.js';
 import { type Delay, toSeconds } from '../core/delay.js';
 import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
+import { checkOptions } from '../core/option-names.js';
 import { currentTask, type Task } from '../core/task.js';
 import { checkWork, type Work } from '../core/work.js';
+import { isClass } from '../io/checks.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import {
   caughtSignals,
@@ -17,6 +19,8 @@ import { shutDown } from './shutdown.js';
 
 /** Long enough for a slow peer to take a last reply, short enough for a supervisor's patience. */
 const DEFAULT_SHUTDOWN_SECONDS = 5;
+
+const RUNNER_OPTIONS = ['debug', 'loopFactory', 'shutdownTimeout'] as const;
 
 export interface RunnerOptions {
   /** Turns debug mode on or off. The default follows `ASYNCIO_DEBUG`. */
@@ -32,6 +36,12 @@ export interface RunOptions extends RunnerOptions {
   signal?: AbortSignal;
 }
 
+function checkLoopFactory(factory: () => unknown): void {
+  checkFunction(factory, 'loopFactory');
+  if (!isClass(factory)) return;
+  throw new TypeError(`loopFactory is a class. Pass () => new ${factory.name}().`);
+}
+
 /** Runs several pieces of work, one after another, on one loop and in one context. */
 export class Runner implements AsyncDisposable {
   readonly #options: RunnerOptions;
@@ -42,7 +52,8 @@ export class Runner implements AsyncDisposable {
   #closing: Promise<void> | null = null;
 
   constructor(options: RunnerOptions = {}) {
-    if (options.loopFactory !== undefined) checkFunction(options.loopFactory, 'loopFactory');
+    checkOptions(options, 'Runner', RUNNER_OPTIONS);
+    if (options.loopFactory !== undefined) checkLoopFactory(options.loopFactory);
     const { shutdownTimeout = DEFAULT_SHUTDOWN_SECONDS } = options;
     this.#shutdownSeconds = toSeconds(shutdownTimeout, 'shutdownTimeout');
     this.#options = { ...options };
@@ -66,6 +77,7 @@ export class Runner implements AsyncDisposable {
     thenClose: boolean,
   ): Promise<T> {
     checkWork(work, 'run');
+    checkOptions(options, 'runner.run', ['context', 'signal']);
     checkContext(options.context);
     checkSignal(options.signal);
     if (currentTask() !== null) {
@@ -131,9 +143,11 @@ export class Runner implements AsyncDisposable {
  * ```
  */
 export async function run<T>(work: Work<T>, options: RunOptions = {}): Promise<T> {
-  const runner = new Runner(options);
+  checkOptions(options, 'run', [...RUNNER_OPTIONS, 'signal']);
+  const { signal, ...runnerOptions } = options;
+  const runner = new Runner(runnerOptions);
   try {
-    return await runner.execute(work, { signal: options.signal }, true);
+    return await runner.execute(work, { signal }, true);
   } finally {
     await runner.close();
   }

@@ -1,5 +1,5 @@
 import type { Coroutine } from '../core/fiber.js';
-import { Task } from '../core/task.js';
+import { currentTask, Task } from '../core/task.js';
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { untilDone } from '../tasks/until-done.js';
 
@@ -29,10 +29,33 @@ function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
   yield* cancelOtherTasks(loop);
 }
 
+/**
+ * Cancels every task, and then those that were started meanwhile. A busy server or a timer would
+ * start more for ever, so from the second round on, only tasks get to start tasks.
+ */
 function* cancelOtherTasks(loop: AbstractEventLoop): Coroutine<void> {
-  while (loop.tasks.size > 0) {
-    const tasks = [...loop.tasks];
-    for (const task of tasks) task.cancel();
-    for (const task of tasks) if (!task.done()) yield* untilDone(task);
+  yield* cancelAndWait([...loop.tasks]);
+  const factory = loop.getTaskFactory();
+  const refused = new WeakSet<Task>();
+  loop.setTaskFactory((_loop, work, options) => {
+    if (currentTask() !== null) {
+      return factory?.(loop, work, options) ?? new Task(work, { ...options, loop });
+    }
+    const task = new Task(work, { ...options, loop, eagerStart: false });
+    task.cancel('The loop is shutting down.');
+    refused.add(task);
+    return task;
+  });
+  try {
+    const remaining = (): Task[] => [...loop.tasks].filter((task) => !refused.has(task));
+    for (let tasks = remaining(); tasks.length > 0; tasks = remaining())
+      yield* cancelAndWait(tasks);
+  } finally {
+    loop.setTaskFactory(factory);
   }
+}
+
+function* cancelAndWait(tasks: Task[]): Coroutine<void> {
+  for (const task of tasks) task.cancel();
+  for (const task of tasks) if (!task.done()) yield* untilDone(task);
 }

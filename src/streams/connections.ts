@@ -1,7 +1,14 @@
 import { checkFunction } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
-import { checkOptions } from '../io/checks.js';
+import { checkOptions } from '../core/option-names.js';
+import { isClass } from '../io/checks.js';
+import {
+  CONNECTION_OPTIONS,
+  SERVER_OPTIONS,
+  UNIX_CONNECTION_OPTIONS,
+  UNIX_SERVER_OPTIONS,
+} from '../io/known-options.js';
 import type {
   Connected,
   ConnectionOptions,
@@ -33,9 +40,29 @@ function* toPair(
   return { reader, writer: new StreamWriter(transport, protocol) };
 }
 
-function serverFactory(caller: string, handler: StreamHandler, options: StreamOptions): Factory {
+/** Checks the keys of `options`, and parts the reader's `limit` from those that the loop takes. */
+function split<Options extends object>(
+  caller: string,
+  options: Options & StreamOptions,
+  names: readonly (keyof Options & string)[],
+): { limit: number; rest: Omit<Options, 'limit'> } {
+  checkOptions(options, caller, [...names, 'limit']);
+  const { limit, ...rest } = options;
+  return { limit: limitOf({ limit }), rest };
+}
+
+function withPath<Options extends { path?: string }>(options: Options | string): Options {
+  return typeof options === 'string' ? ({ path: options } as Options) : options;
+}
+
+function serverFactory(caller: string, handler: StreamHandler, limit: number): Factory {
   checkFunction(handler, caller);
-  const limit = limitOf(options);
+  if (isClass(handler)) {
+    throw new TypeError(
+      `${caller}() needs a function (reader, writer) => …, but got a class. ` +
+        'A protocol goes to loop.createServer().',
+    );
+  }
   return () => new StreamReaderProtocol(new StreamReader(limit), handler);
 }
 
@@ -49,26 +76,26 @@ function serverFactory(caller: string, handler: StreamHandler, options: StreamOp
  * When cancelled: no socket is left open.
  */
 export function openConnection(options: ConnectionOptions & StreamOptions): Operation<StreamPair> {
-  checkOptions(options, 'openConnection', '{ host, port }');
-  const reader = new StreamReader(options);
+  const { limit, rest } = split('openConnection', options, CONNECTION_OPTIONS);
+  const reader = new StreamReader(limit);
   const connecting = onAwaitingLoop((loop) =>
-    loop.createConnection(() => new StreamReaderProtocol(reader), options),
+    loop.createConnection(() => new StreamReaderProtocol(reader), rest),
   );
   return operation('openConnection', toPair(reader, connecting));
 }
 
 /**
- * Like `openConnection`, to the Unix socket at `path`.
+ * Like `openConnection`, to a Unix socket. A string stands for `{ path }`.
  *
  * When cancelled: no socket is left open.
  */
 export function openUnixConnection(
-  options: UnixConnectionOptions & StreamOptions,
+  options: string | (UnixConnectionOptions & StreamOptions),
 ): Operation<StreamPair> {
-  checkOptions(options, 'openUnixConnection', '{ path }');
-  const reader = new StreamReader(options);
+  const { limit, rest } = split('openUnixConnection', withPath(options), UNIX_CONNECTION_OPTIONS);
+  const reader = new StreamReader(limit);
   const connecting = onAwaitingLoop((loop) =>
-    loop.createUnixConnection(() => new StreamReaderProtocol(reader), options),
+    loop.createUnixConnection(() => new StreamReaderProtocol(reader), rest),
   );
   return operation('openUnixConnection', toPair(reader, connecting));
 }
@@ -84,23 +111,23 @@ export function startServer(
   handler: StreamHandler,
   options: ServerOptions & StreamOptions,
 ): Operation<Server<InetAddress>> {
-  const factory = serverFactory('startServer', handler, options);
-  checkOptions(options, 'startServer', '{ host, port }');
-  const starting = onAwaitingLoop((loop) => loop.createServer(factory, options));
+  const { limit, rest } = split('startServer', options, SERVER_OPTIONS);
+  const factory = serverFactory('startServer', handler, limit);
+  const starting = onAwaitingLoop((loop) => loop.createServer(factory, rest));
   return operation('startServer', starting);
 }
 
 /**
- * Like `startServer`, on the Unix socket at `path`.
+ * Like `startServer`, on a Unix socket. A string stands for `{ path }`.
  *
  * When cancelled: nothing is left listening.
  */
 export function startUnixServer(
   handler: StreamHandler,
-  options: UnixServerOptions & StreamOptions,
+  options: string | (UnixServerOptions & StreamOptions),
 ): Operation<Server<string>> {
-  const factory = serverFactory('startUnixServer', handler, options);
-  checkOptions(options, 'startUnixServer', '{ path }');
-  const starting = onAwaitingLoop((loop) => loop.createUnixServer(factory, options));
+  const { limit, rest } = split('startUnixServer', withPath(options), UNIX_SERVER_OPTIONS);
+  const factory = serverFactory('startUnixServer', handler, limit);
+  const starting = onAwaitingLoop((loop) => loop.createUnixServer(factory, rest));
   return operation('startUnixServer', starting);
 }

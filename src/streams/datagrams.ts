@@ -2,7 +2,8 @@ import { currentLoop } from '../core/current-loop.js';
 import { checkInteger, RuntimeError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
-import { checkOptions } from '../io/checks.js';
+import { checkOptions } from '../core/option-names.js';
+import { DATAGRAM_OPTIONS } from '../io/known-options.js';
 import type { Connected, DatagramEndpointOptions } from '../io/options.js';
 import type { Data, DatagramTransport, ExtraInfo } from '../io/transports.js';
 import type { SocketAddress } from '../sys/address.js';
@@ -140,7 +141,7 @@ function* toEndpoint(
  * When cancelled: no socket is left open.
  */
 export function openDatagramEndpoint(options: OpenDatagramOptions): Operation<DatagramEndpoint> {
-  checkOptions(options, 'openDatagramEndpoint', '{ localAddr, remoteAddr }');
+  checkOptions(options, 'openDatagramEndpoint', [...DATAGRAM_OPTIONS, 'limit']);
   const { limit = DEFAULT_LIMIT, ...rest } = options;
   checkInteger(limit, 'limit', 1);
   const opening = onAwaitingLoop((loop) =>

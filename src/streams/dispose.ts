@@ -1,5 +1,5 @@
 import type { Coroutine } from '../core/fiber.js';
-import { currentScope } from '../core/frame.js';
+import { isCancelling } from '../io/cancelling.js';
 import type { FlowControlProtocol } from './flow-control.js';
 
 /**
@@ -7,7 +7,5 @@ import type { FlowControlProtocol } from './flow-control.js';
  * that is being cancelled does not wait, since a peer that never reads would hold it for ever.
  */
 export function* untilDisposed(protocol: FlowControlProtocol): Coroutine<void> {
-  const scope = currentScope();
-  const isCancelling = scope !== null && scope.cancelCount + scope.outerCancels() > 0;
-  if (!protocol.isLost && !isCancelling) yield* protocol.untilClosed();
+  if (!protocol.isLost && !isCancelling()) yield* protocol.untilClosed();
 }

@@ -11,6 +11,8 @@ export class Input {
   error: Error | null = null;
   transport: ReadTransport | null = null;
   #paused = false;
+  /** Room beyond the usual. */
+  #slack = 0;
   #waiter: Waiter | null = null;
   /** The size at which the waiting read is worth waking. */
   #wanted = 0;
@@ -47,7 +49,7 @@ export class Input {
 
   take(count: number): Buffer {
     const bytes = this.queue.take(count);
-    if (this.#paused && this.queue.size <= this.limit) this.#resume();
+    if (this.#paused && this.queue.size <= this.limit + this.#slack) this.#resume();
     return bytes;
   }
 
@@ -56,6 +58,12 @@ export class Input {
     this.transport = transport;
     this.#paused = false;
     if (!this.#waiter?.isWaiting) this.#pauseIfFull();
+  }
+
+  /** Takes in `count` more bytes than it holds or usually would, read or not. */
+  makeRoom(count: number): void {
+    this.#slack = Math.max(this.queue.size - 2 * this.limit, 0) + count;
+    if (this.#paused) this.#resume();
   }
 
   checkNoOtherRead(caller: string): void {
@@ -80,7 +88,8 @@ export class Input {
   }
 
   #pauseIfFull(): void {
-    if (this.#paused || this.queue.size <= 2 * this.limit || this.transport === null) return;
+    const capacity = 2 * this.limit + this.#slack;
+    if (this.#paused || this.queue.size <= capacity || this.transport === null) return;
     this.#paused = true;
     this.transport.pauseReading();
   }

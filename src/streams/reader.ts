@@ -1,5 +1,6 @@
 import { checkInteger, describeValue, RuntimeError } from '../core/errors.js';
 import type { Operation } from '../core/operation.js';
+import { checkOptions } from '../core/option-names.js';
 import type { Data, ReadTransport } from '../io/transports.js';
 import { asBytes } from '../sys/bytes.js';
 import { Input } from './input.js';
@@ -32,7 +33,9 @@ export class StreamReader implements AsyncIterable<Buffer> {
   readonly input: Input;
 
   constructor(options?: number | StreamOptions) {
-    this.input = new Input(limitOf(typeof options === 'object' ? options : { limit: options }));
+    const settings = typeof options === 'object' ? (options ?? {}) : { limit: options };
+    checkOptions(settings, 'StreamReader', ['limit']);
+    this.input = new Input(limitOf(settings));
   }
 
   /**

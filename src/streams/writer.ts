@@ -2,8 +2,11 @@ import { currentLoop } from '../core/current-loop.js';
 import { describeValue, NotImplementedError } from '../core/errors.js';
 import type { Coroutine } from '../core/fiber.js';
 import { type Operation, operation } from '../core/operation.js';
+import { checkOptions } from '../core/option-names.js';
 import type { IoEventLoop } from '../io/io-event-loop.js';
+import { START_TLS_OPTIONS } from '../io/known-options.js';
 import type { StartTlsOptions } from '../io/options.js';
+import { StreamTransport } from '../io/stream-transport.js';
 import type { SslOption } from '../io/tls/index.js';
 import type { Data, ExtraInfo, Transport, WriteTransport } from '../io/transports.js';
 import { untilDisposed } from './dispose.js';
@@ -100,12 +103,13 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
       throw new NotImplementedError('startTls() needs a connection, and this writer has a pipe.');
     }
     const transport: WriteTransport = this.#transport;
-    const handshake = (currentLoop() as IoEventLoop).startTls(
-      transport as Transport,
-      protocol,
-      ssl,
-      { ...options, serverSide: options.serverSide ?? protocol.isServerSide },
-    );
+    checkOptions(options, 'startTls', START_TLS_OPTIONS);
+    // Like reads and writes, this works from a task of any loop.
+    const loop = transport instanceof StreamTransport ? transport.loop : currentLoop();
+    const handshake = (loop as IoEventLoop).startTls(transport as Transport, protocol, ssl, {
+      ...options,
+      serverSide: options.serverSide ?? protocol.isServerSide,
+    });
     // If it is never awaited, the operation around it is the one to report.
     handshake.close();
     return operation('writer.startTls', this.#upgrade(protocol, handshake));

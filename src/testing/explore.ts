@@ -1,5 +1,6 @@
 import type { Delay } from '../core/delay.js';
 import { checkInteger, describeValue, nameError, RuntimeError } from '../core/errors.js';
+import { checkOptions } from '../core/option-names.js';
 import { currentTask, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { Runner } from '../runner/runner.js';
@@ -140,6 +141,7 @@ async function cancelInTurn(
  * ```
  */
 export async function explore(work: Body<unknown>, options: ExploreOptions = {}): Promise<void> {
+  checkOptions(options, 'explore', ['runs', 'seed', 'cancelAt', 'timeLimit', 'realTimeGrace']);
   const { cancelAt, seed = 0, runs = cancelAt === undefined ? DEFAULT_RUNS : 1 } = options;
   if (typeof work !== 'function') {
     throw new TypeError(

@@ -4,6 +4,7 @@ import { checkInteger, RuntimeError } from '../core/errors.js';
 import type { ExceptionContext } from '../core/exception-context.js';
 import { frames } from '../core/frame.js';
 import type { Future } from '../core/future.js';
+import { checkOptions } from '../core/option-names.js';
 import type { Work } from '../core/work.js';
 import type { Backend } from '../io/backend.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
@@ -64,6 +65,7 @@ export class SimulatedEventLoop extends AbstractEventLoop {
   #lastFailure: ErrorOptions | undefined = undefined;
 
   constructor(options: SimulationOptions = {}) {
+    checkOptions(options, 'SimulatedEventLoop', ['seed', 'shuffle', 'timeLimit', 'realTimeGrace']);
     const { seed = 0, timeLimit = Infinity, realTimeGrace = DEFAULT_GRACE_SECONDS } = options;
     checkInteger(seed, 'seed', 0);
     const limitSeconds = toLimit(timeLimit, 'timeLimit');

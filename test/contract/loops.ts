@@ -72,7 +72,7 @@ export function forEachLoop(
 export function onEachLoop(
   title: string,
   body: (loop: AbstractEventLoop, t: TestContext, kind: LoopKind) => unknown,
-  options: LoopTestOptions = {},
+  { needs, lacks, skip, ...options }: LoopTestOptions = {},
 ) {
   forEachLoop(
     title,
@@ -80,6 +80,6 @@ export function onEachLoop(
       const main = () => body(getRunningLoop() as AbstractEventLoop, t, kind);
       return run(main as Work<unknown>, { ...options, loopFactory: kind.create });
     },
-    options,
+    { needs, lacks, skip },
   );
 }

@@ -216,3 +216,19 @@ test('a thread that dies between jobs is reported, and fails none', async (t) =>
     assert.equal(await executor.submit(() => 'next'), 'next');
   });
 });
+
+test('a cancel in an await using block terminates the workers', async () => {
+  await run(async () => {
+    const executor = new ThreadPoolExecutor(1);
+    const { future } = await startEndlessJob(executor);
+    const task = createTask(async () => {
+      await using disposed = executor;
+      assert.equal(disposed.maxWorkers, 1);
+      await sleep(Infinity);
+    });
+    await sleep(0);
+    task.cancel();
+    await assert.rejects(async () => await task, CancelledError);
+    assert.ok(future.cancelled());
+  });
+});

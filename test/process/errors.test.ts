@@ -86,7 +86,7 @@ test('arguments and options of the wrong kind are refused at the call', () => {
     [['ls', '-l'], /arguments as an array/],
     [['ls', { stdout: PIPE }], /arguments as an array/],
     [['sleep', [1]], /args\[0\] must be a string/],
-    [['ls', [], null], /needs an options object/],
+    [['ls', [], null], /takes its options as one object/],
     [['ls', [], { stdout: STDOUT }], /STDOUT is for stderr/],
     [['ls', [], { stdout: 'inherit' }], /null to inherit/],
     [['ls', [], { stdout: -1 }], /stdout must be an integer/],

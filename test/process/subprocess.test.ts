@@ -278,3 +278,13 @@ onRealLoops('1,000 children, 100 at a time, all report their own code and output
   assert.equal((await gather(lanes)).flat().length, 1000);
   assert.deepEqual(childPids(), before);
 });
+
+onRealLoops('output that nobody reads does not keep the pipe of an ended child open', async () => {
+  const child = await createSubprocessExec('yes', [], { stdout: PIPE, limit: 16 });
+  const { input } = child.stdout;
+  await until(() => input.transport?.isReading() === false);
+  child.kill();
+  await child.wait();
+  await until(() => input.ended);
+  assert.match(String(await child.stdout.readline()), /^y\n$/);
+});

@@ -1,4 +1,5 @@
 import { checkInteger, describeValue } from '../../core/errors.js';
+import { checkOptions } from '../../core/option-names.js';
 import { type ExposingLoop, Exposure } from './exposure.js';
 import { LoopHandle } from './loop-handle.js';
 
@@ -14,6 +15,7 @@ export interface ExposeOptions {
 }
 
 export function expose<F>(loop: ExposingLoop, functions: F, options: ExposeOptions): LoopHandle<F> {
+  checkOptions(options, 'expose', ['maxPending']);
   const { maxPending = DEFAULT_MAX_PENDING } = options;
   checkInteger(maxPending, 'maxPending', 1);
   const entries = typeof functions === 'object' && functions ? Object.entries(functions) : [];

@@ -1,4 +1,4 @@
-import { linkSync, renameSync } from 'node:fs';
+import { linkSync, renameSync, statSync } from 'node:fs';
 import type { AddressInfo, ListenOptions, Server, Socket as NetSocket } from 'node:net';
 import { dirname, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
@@ -120,12 +120,21 @@ class NodeAcceptor implements Acceptor {
   *#listen(where: ListenOptions | { fd: number }): Coroutine<void> {
     const server = this.#server;
     const listening = new Waiter();
-    server.once('error', (error) => listening.fail(restate(error, 'bind', this.#address)));
+    server.once('error', (error) => listening.fail(this.#bindError(error)));
     server.listen({ ...where, exclusive: true }, this.#backlog, () => listening.wake());
     yield listening;
     if (typeof this.#address === 'string') return;
     const { address, port } = server.address() as AddressInfo;
     this.#address = { host: address, port };
+  }
+
+  /** libuv reports a missing directory as `EACCES`. */
+  #bindError(error: NodeJS.ErrnoException): Error {
+    const path = this.#boundPath;
+    if (error.code === 'EACCES' && path !== null && isMissing(dirname(path))) {
+      return systemError('ENOENT', 'bind', this.#address);
+    }
+    return restate(error, 'bind', this.#address);
   }
 
   #take(socket: NetSocket): void {
@@ -152,6 +161,14 @@ class NodeAcceptor implements Acceptor {
     const error = this.#error;
     this.#error = null;
     if (error !== null) this.#sink?.acceptFailed(error);
+  }
+}
+
+function isMissing(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false }) === undefined;
+  } catch {
+    return false;
   }
 }
 

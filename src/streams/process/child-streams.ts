@@ -4,6 +4,9 @@ import { StreamReader } from '../reader.js';
 import { StreamWriter } from '../writer.js';
 import type { SubprocessTransport } from './contracts.js';
 
+/** The most that Linux lets a pipe hold by default. It bounds what a grandchild can add. */
+const PIPE_CAPACITY = 1024 * 1024;
+
 /** Puts a writer and two readers on a child's pipes. */
 export class ChildStreams {
   stdin: StreamWriter<WriteTransport> | null = null;
@@ -52,6 +55,8 @@ export class ChildStreams {
   }
 
   processExited(): void {
+    // A paused pipe would never reach its end, so unread output would keep it open for ever.
+    for (const reader of this.readers) reader?.input.makeRoom(PIPE_CAPACITY);
     this.#closeIfOver();
   }
 

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { describeValue } from '../../core/errors.js';
+import { checkOptions } from '../../core/option-names.js';
 import { checkInt } from '../../sys/bytes.js';
 import { DEVNULL, PIPE, type Redirection, type SpawnRequest, STDOUT } from './spawner.js';
 
@@ -36,6 +37,11 @@ export function execRequest(
   options: SubprocessOptions,
   style: CallStyle,
 ): SpawnRequest {
+  if (Array.isArray(program)) {
+    throw new TypeError(
+      `${style.caller}() takes the program apart from its arguments, as in ('ls', ['-l']).`,
+    );
+  }
   checkPath(program, 'The program');
   if (!Array.isArray(args)) {
     throw new TypeError(
@@ -65,7 +71,10 @@ function checkedSettings(
   options: SubprocessOptions,
   style: CallStyle,
 ): Omit<SpawnRequest, 'file' | 'argv' | 'verbatim'> {
-  checkOptionNames(options, style);
+  checkOptions(options as Record<string, unknown>, style.caller, [
+    ...OPTIONS,
+    ...(style.extraOptions ?? []),
+  ]);
   const { defaultStdio } = style;
   const { stdin = defaultStdio, stdout = defaultStdio, stderr = defaultStdio } = options;
   const { env = null, startNewSession = false, executable = null } = options;
@@ -83,17 +92,6 @@ function checkedSettings(
     stderr === STDOUT ? STDOUT : redirection(stderr, 2),
   ] as const;
   return { cwd, env: env === null ? null : checkedEnvironment(env), startNewSession, stdio };
-}
-
-function checkOptionNames(options: object, { caller, extraOptions = [] }: CallStyle): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`${caller}() needs an options object, but got ${describeValue(options)}.`);
-  }
-  for (const name of Object.keys(options)) {
-    if (OPTIONS.includes(name) || extraOptions.includes(name)) continue;
-    const known = [...OPTIONS, ...extraOptions].join(', ');
-    throw new TypeError(`${caller}() has no option ${describeValue(name)}. It takes ${known}.`);
-  }
 }
 
 function redirection(stdio: Stdio, childFd: number): Redirection {

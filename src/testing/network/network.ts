@@ -1,4 +1,5 @@
 import { describeValue } from '../../core/errors.js';
+import { checkOptions } from '../../core/option-names.js';
 import type { Fabric, Link } from './fabric.js';
 import { checkFaults, type Faults, PERFECT } from './faults.js';
 import { Host } from './host.js';
@@ -42,6 +43,7 @@ export class Network {
    * only `between` two sides, where they take the place of those set for everywhere.
    */
   setFaults(faults: Faults, options: { between?: readonly [Hosts, Hosts] } = {}): void {
+    checkOptions(options, 'setFaults', ['between']);
     const { between } = options;
     const changes = checkFaults(faults);
     this.#fabric.change(changes, between ? this.#linksBetween(between[0], between[1]) : null);
@@ -58,6 +60,7 @@ export class Network {
    * lost. Streams stall, and fail with `ETIMEDOUT` when Linux would give up.
    */
   partition(from: Hosts, to: Hosts, options: { oneWay?: boolean } = {}): void {
+    checkOptions(options, 'partition', ['oneWay']);
     for (const link of this.#linksBetween(from, to, options.oneWay)) link.isCut = true;
   }
 
