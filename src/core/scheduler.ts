@@ -130,6 +130,11 @@ export class Scheduler {
     setImmediate(this.#startTurn);
   }
 
+  /** Like `wake`, inside this call. Only for a callback after which Node runs ticks and microtasks. */
+  turnNow(): void {
+    if (!this.inTurn && !this.#turnQueued) this.#startTurn();
+  }
+
   /** Charges an I/O operation that found its result ready. If this is true, it must yield first. */
   spendIoBudget(): boolean {
     if (--this.#ioBudget > 0) return false;
