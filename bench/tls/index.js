@@ -8,16 +8,15 @@ const KIB = 1024;
 const MIB = 1024 * KIB;
 const WARM_UP_ROUNDS = 2;
 const PEER = 'node:tls';
-/** V8 collects garbage more often once a process has a few megabytes of code, whoever uses it. */
+/** Once the heap passes 8 MB, V8 frees received chunks by full collections, whoever receives them. */
 const LOADED_PEER = 'node:tls, asyncio-ts loaded';
-const LOOPS = process.platform === 'linux' ? ['SelectorEventLoop'] : [];
-LOOPS.push('ProactorEventLoop');
+const OURS = process.platform === 'linux' ? 'SelectorEventLoop' : 'ProactorEventLoop';
 
 const CASES = [
-  { title: 'TLS receive', direction: 'receive', writeSize: 256 * KIB },
-  { title: 'TLS send, 16 KiB writes', direction: 'send', writeSize: 16 * KIB },
-  { title: 'TLS send, 64 KiB writes', direction: 'send', writeSize: 64 * KIB },
-  { title: 'TLS send, 1 MiB writes', direction: 'send', writeSize: MIB },
+  { title: 'TLS receive, protocol', work: 'receive', writeSize: 256 * KIB },
+  { title: 'TLS receive, stream reader', work: 'read', writeSize: 256 * KIB },
+  { title: 'TLS send, 16 KiB writes', work: 'send', writeSize: 16 * KIB },
+  { title: 'TLS send, 1 MiB writes', work: 'send', writeSize: MIB },
 ];
 
 /** In another process: a large heap here would slow the server down to everybody's speed. */
@@ -29,12 +28,12 @@ function makeCertificates() {
 }
 
 /** Plays the server's part for one connection, and returns how many bytes it got. */
-async function serve(server, { direction, total, writeSize }) {
+async function serve(server, { work, total, writeSize }) {
   const [socket] = await once(server, 'secureConnection');
   let received = 0;
   socket.on('data', (data) => (received += data.length));
   const closed = once(socket, 'close');
-  if (direction === 'receive') {
+  if (work !== 'send') {
     const chunk = Buffer.alloc(writeSize, 'x');
     for (let sent = 0; sent < total; sent += writeSize) {
       if (!socket.write(chunk)) await once(socket, 'drain');
@@ -54,11 +53,11 @@ async function measure(server, child, job) {
   return { perSecond: moved / MIB / seconds, perCpuSecond: moved / MIB / cpuSeconds };
 }
 
-function toRow(title, unit, results, field) {
+function toRow(title, unit, results, names, field) {
   const samples = Object.fromEntries(
-    [...results].map(([name, rounds]) => [name, rounds.map((result) => result[field])]),
+    names.map((name) => [name, results.get(name).map((result) => result[field])]),
   );
-  return { title, unit, higherIsBetter: true, samples, ours: LOOPS[0], targets: { [PEER]: 0.9 } };
+  return { title, unit, higherIsBetter: true, samples, ours: OURS };
 }
 
 export default async function benchmark({ quick = false, progress = () => {} } = {}) {
@@ -66,24 +65,25 @@ export default async function benchmark({ quick = false, progress = () => {} } =
   const server = createServer({ key, cert }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const script = new URL('contender.js', import.meta.url);
-  const children = new Map(
-    [PEER, LOADED_PEER, ...LOOPS].map((name) => [name, fork(script, [name])]),
-  );
-  const rounds = quick ? 2 : 5;
+  const children = new Map([PEER, LOADED_PEER, OURS].map((name) => [name, fork(script, [name])]));
+  const rounds = quick ? 3 : 9;
   const rows = [];
   try {
     for (const { title, ...shape } of CASES) {
       progress(title);
-      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 128) * MIB };
-      const results = new Map([...children.keys()].map((name) => [name, []]));
+      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 192) * MIB };
+      const names = shape.work === 'send' ? [PEER, OURS] : [PEER, LOADED_PEER, OURS];
+      const results = new Map(names.map((name) => [name, []]));
       for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
-        for (const [name, child] of children) {
-          const result = await measure(server, child, job);
+        for (const name of names) {
+          const result = await measure(server, children.get(name), job);
           if (round >= 0) results.get(name).push(result);
         }
       }
-      rows.push(toRow(title, 'MiB/s', results, 'perSecond'));
-      rows.push(toRow(`${title}, by CPU`, 'MiB per CPU second', results, 'perCpuSecond'));
+      rows.push(
+        { ...toRow(title, 'MiB/s', results, names, 'perSecond'), targets: { [PEER]: 0.9 } },
+        toRow(`${title}, by CPU`, 'MiB per CPU second', results, [PEER, OURS], 'perCpuSecond'),
+      );
     }
   } finally {
     for (const child of children.values()) child.disconnect();

@@ -159,6 +159,47 @@ onEachLoop('a client with a certificate can resume its session', async () => {
   for (const { writer } of [first, second]) writer.transport.abort();
 });
 
+onEachLoop('a resumed session is no substitute for a client certificate', async () => {
+  const secureContext = createSecureContext({ ...identity, ca, sessionIdContext: 'shared' });
+  using open = await listen({ ssl: { secureContext } });
+  using strict = await listen({ ssl: { secureContext, requestCert: true } });
+  using lenient = await listen({
+    ssl: { secureContext, requestCert: true, rejectUnauthorized: false },
+  });
+  const first = await open.connect();
+  // In TLS 1.3 the ticket comes after the handshake.
+  await pass(await open.accepted.get(), first);
+  const session = first.writer.getExtraInfo('sslObject')?.getSession();
+
+  const second = await lenient.connect({ ssl: { ca, session } });
+  const admitted = (await lenient.accepted.get()).writer.getExtraInfo('sslObject');
+  assert.equal(admitted?.isSessionReused(), true);
+  assert.equal(admitted?.authorized, false);
+
+  const third = await strict.connect({ ssl: { ca, session } });
+  await assert.rejects(third.reader.read());
+  assert.equal(strict.accepted.qsize(), 0);
+  for (const { writer } of [first, second]) writer.transport.abort();
+});
+
+onEachLoop("a server's callback that throws costs one connection", async () => {
+  const fail = () => assert.fail('No such thing.');
+  for (const callbacks of [
+    { SNICallback: fail },
+    { SNICallback: async () => fail() },
+    { ALPNCallback: fail },
+    { ALPNCallback: () => 'not offered' },
+  ]) {
+    using listener = await listen({ ssl: { ...identity, ...callbacks } });
+    await assert.rejects(
+      listener.connect({ ssl: { ca, ALPNProtocols: ['a'] }, serverHostname: 'localhost' }),
+    );
+    const client = await listener.connect();
+    assert.equal(await pass(client, await listener.accepted.get()), 'hello\n');
+    client.writer.transport.abort();
+  }
+});
+
 onEachLoop('a client gives up on a server that stalls in the handshake', async () => {
   using listener = await listen({});
   await assert.rejects(listener.connect({ ssl: { ca }, sslHandshakeTimeout: 0.02 }), {
@@ -261,6 +302,11 @@ onEachLoop('bad options are refused at the call', async (loop) => {
     [client({ ssl: { ALPNProtocols: 'h2' } }), /array of names/],
     [client({ ssl: { rejectUnauthorized: 0 } }), /must be a boolean/],
     [client({ ssl: { secureContext, ca } }), /no effect beside/],
+    [client({ ssl: { secureContext, ciphers: 'HIGH' } }), /no effect beside/],
+    [client({ ssl: { CA: ca } }), /no option .CA.\. Use ca\./],
+    [client({ ssl: { cafile: 'ca.pem' } }), /Use ca\./],
+    [client({ ssl: { request_cert: true } }), /Use requestCert\./],
+    [client({ ssl: { verify_flags: 1 } }), /options of node:tls/],
     [server({ ssl: true }), /needs a certificate/],
     [server({ ssl: { key: named.key, cert: identity.cert } }), /mismatch/],
   ] as const) {

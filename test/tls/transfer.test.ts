@@ -48,6 +48,63 @@ onEachLoop('writes of any size arrive in order, though their memory is reused', 
   assert.ok((await received).equals(data));
 });
 
+onEachLoop('writes stay whole and in order where Node cannot be hurried', async () => {
+  using pair = await connectedPair();
+  const { writer } = pair.client;
+  const data = pattern(2 * MIB);
+  const handle = Reflect.get(writer.getExtraInfo('sslObject')!, '_handle');
+  const wrap = handle._parentWrap;
+  handle._parentWrap = undefined;
+  for (let offset = 0; offset < data.length; offset += MIB / 2) {
+    const piece = Buffer.from(data.subarray(offset, offset + MIB / 2));
+    writer.write(piece);
+    piece.fill(0xee);
+  }
+  handle._parentWrap = wrap;
+  assert.ok(writer.transport.getWriteBufferSize() >= data.length);
+  writer.close();
+  assert.ok((await readToEndAndClose(pair.server)).equals(data));
+  await writer.waitClosed();
+});
+
+onEachLoop('a large write is encrypted at once, and makes its writer pause', async () => {
+  using pair = await connectedPair();
+  const { writer } = pair.client;
+  writer.write(Buffer.alloc(MIB));
+  // Only the last slice is still open inside node:tls.
+  assert.ok(writer.getExtraInfo('sslObject')!.writableLength <= MIB / 4);
+  assert.ok(writer.transport.getWriteBufferSize() >= MIB);
+  await pair.server.reader.readexactly(MIB);
+  await writer.drain();
+});
+
+onEachLoop(
+  "the records of a read come as one chunk, which is the protocol's to keep",
+  async (loop) => {
+    using listener = await listen();
+    const data = pattern(MIB);
+    const receive = async () => {
+      const chunks: Buffer[] = [];
+      const lost = loop.createFuture();
+      const protocol = {
+        dataReceived: (chunk: Buffer) => void chunks.push(chunk),
+        connectionLost: (error: Error | null) => lost.setResult(error),
+      };
+      await loop.createConnection(() => protocol, { host, port: listener.port, ssl: { ca } });
+      const { writer } = await listener.accepted.get();
+      writer.write(data);
+      writer.close();
+      assert.equal(await lost, null);
+      return chunks;
+    };
+    for (const chunks of await gather([receive, receive])) {
+      assert.ok(Buffer.concat(chunks).equals(data));
+      assert.ok(chunks.some((chunk) => chunk.length > 16_384));
+    }
+  },
+  { needs: 'real' },
+);
+
 onEachLoop('a reader that does not read holds the writer back, and loses nothing', async () => {
   using pair = await connectedPair();
   const total = await writeUntilBlocked(pair.client);
@@ -173,15 +230,18 @@ onEachLoop('a writer whose peer has gone gets an error, also while paused', asyn
   );
 });
 
-onEachLoop('a corrupt record fails the connection, on either side', async () => {
+onEachLoop('a corrupt record fails either side, after the data before it', async () => {
   const forged = Buffer.concat([Buffer.from([23, 3, 3, 0, 32]), Buffer.alloc(32)]);
   for (const side of ['client', 'server'] as const) {
     using listener = await listen();
     using relay = await listen({});
     const connecting = createTask(relay.connect());
     const towards = { client: await relay.accepted.get(), server: await listener.connect({}) };
+    let suffix = Buffer.alloc(0);
     const copy = async (from: Stream, to: Stream) => {
-      while (!from.reader.atEof()) to.writer.write(await from.reader.read(65536));
+      while (!from.reader.atEof()) {
+        to.writer.writelines([await from.reader.read(65536), suffix]);
+      }
     };
     const { client: near, server: far } = towards;
     const copying = gather([() => copy(near, far), () => copy(far, near)], {
@@ -189,7 +249,11 @@ onEachLoop('a corrupt record fails the connection, on either side', async () => 
     });
     const ends = { client: await connecting, server: await listener.accepted.get() };
     await pass(ends.server, ends.client);
-    towards[side].writer.write(forged);
+    // The forgery follows a good record in the same read.
+    const sender = side === 'client' ? 'server' : 'client';
+    await pass(ends.client, ends.server);
+    suffix = forged;
+    assert.equal(await pass(ends[sender], ends[side]), 'hello\n');
     await assert.rejects(ends[side].reader.read(), /bad record mac/);
     for (const { writer } of [ends.client, near, far]) writer.transport.abort();
     await copying;

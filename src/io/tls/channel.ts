@@ -6,13 +6,14 @@ import type { Timer } from '../../core/timers.js';
 import { Waiter } from '../../core/waiter.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
 import { deliverChunk } from './deliver.js';
-import { Engine, inputSpace } from './engine.js';
+import { Engine } from './engine.js';
 import * as errors from './errors.js';
 import { tlsFacts } from './facts.js';
 import { nodeWorkReporter } from './node-work.js';
 import type { TlsSettings } from './options.js';
 import { Outgoing } from './outgoing.js';
 import { Sender } from './sender.js';
+import { inputSpace } from './spaces.js';
 
 /** No handshake is this long. Node would buffer without limit while an `SNICallback` is pending. */
 const HANDSHAKE_INPUT_LIMIT = 1024 * 1024;
@@ -25,7 +26,7 @@ type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'fini
  * `#advance`, which runs in a step of the loop, acts on it and calls the sink.
  */
 export class TlsChannel implements StreamChannel {
-  /** As in CPython. Each batch has a fixed cost, which 64 KiB would not spread far enough. */
+  /** As in CPython. A writer pauses at least once for each such amount, which 64 KiB makes costly. */
   readonly defaultHighWater = 512 * 1024;
   readonly #loop: CoreEventLoop;
   readonly #inner: StreamChannel;
@@ -100,8 +101,9 @@ export class TlsChannel implements StreamChannel {
     yield this.#handshake;
   }
 
+  /** What was just encrypted counts even if it is out, so that a writer cannot hog the loop. */
   get bufferedBytes(): number {
-    return this.#carriesData ? this.#outgoing.bytes + this.#sender.bytes : 0;
+    return this.#carriesData ? Math.max(this.#unsentBytes, this.#engine.burstBytes) : 0;
   }
 
   get isFlushed(): boolean {
@@ -124,13 +126,14 @@ export class TlsChannel implements StreamChannel {
   }
 
   write(data: Uint8Array): void {
-    if (this.#takesWrites()) this.#outgoing.add(data, this.#sender.bytes === 0);
+    if (this.#takesWrites()) this.#outgoing.add(data, !this.#isOutputIdle);
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
     if (!this.#takesWrites()) return;
-    for (const chunk of chunks) this.#outgoing.keep(chunk);
-    if (this.#sender.bytes === 0) this.#outgoing.advance();
+    const wasIdle = this.#isOutputIdle;
+    for (const chunk of chunks) this.#outgoing.add(chunk, true);
+    if (wasIdle) this.#outgoing.flush();
   }
 
   beginClose(): void {
@@ -139,7 +142,7 @@ export class TlsChannel implements StreamChannel {
     this.#incoming.clear();
     this.#setTimer(this.#settings.shutdownTimeout, () => {
       // A peer that has been sent everything, and only fails to answer, has cost nothing.
-      this.#finish(this.bufferedBytes > 0 ? errors.shutdownTimedOut(this.#settings) : null);
+      this.#finish(this.#unsentBytes > 0 ? errors.shutdownTimedOut(this.#settings) : null);
     });
     this.#schedule();
   }
@@ -168,6 +171,15 @@ export class TlsChannel implements StreamChannel {
 
   get #carriesData(): boolean {
     return this.#phase === 'open' || this.#phase === 'flushing';
+  }
+
+  get #unsentBytes(): number {
+    return this.#carriesData ? this.#outgoing.bytes + this.#sender.bytes : 0;
+  }
+
+  /** Whether plaintext would go straight out. Otherwise small writes may as well gather. */
+  get #isOutputIdle(): boolean {
+    return !this.#engine.isWriting && this.#sender.bytes === 0;
   }
 
   get #isDone(): boolean {
@@ -200,7 +212,7 @@ export class TlsChannel implements StreamChannel {
         this.#handshake.fail(this.#failure ?? errors.handshakeCutShort(this.#settings));
       }
     } else if (this.#sink !== null) {
-      if (this.#failure === null && this.#sender.bytes === 0) this.#outgoing.advance();
+      if (this.#failure === null && this.#isOutputIdle) this.#outgoing.flush();
       if (this.#phase === 'open') this.#deliver();
       else this.#advanceClosing();
       if (this.#hasSent && !this.#isDone) {
@@ -310,7 +322,7 @@ export class TlsChannel implements StreamChannel {
 
   #fail(error: Error): void {
     this.#failure ??= error;
-    if (this.#outgoing.bytes > 0) this.#lostOutput = true;
+    if (this.bufferedBytes > 0) this.#lostOutput = true;
     this.#schedule();
   }
 

@@ -1,24 +1,20 @@
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
-import { nodeNet, nodeStream, nodeTls } from './node-modules.js';
+import { noteFreshMemory } from './fresh-memory.js';
+import { startHandshake } from './handshake.js';
+import { nodeStream } from './node-modules.js';
 import type { TlsSettings } from './options.js';
-
-const INPUT_SIZE = 256 * 1024;
-
-let input: Buffer | null = null;
-
-/** Where every connection reads its ciphertext, to pass it to `decrypt` at once. */
-export function inputSpace(): Buffer {
-  return (input ??= Buffer.allocUnsafeSlow(INPUT_SIZE));
-}
+import { confirmWrite, readInto } from './shortcuts.js';
+import { giveUpInputSpace, joinSpace, recordSpace } from './spaces.js';
 
 /** These calls come from inside OpenSSL or from Node's ticks, so they may run no user's code. */
 export interface EngineListener {
   ciphertext(chunks: Buffer[]): void;
+  /** `chunk` is the listener's to keep. */
   plaintext(chunk: Buffer): void;
   /** The handshake is over and the peer is verified. */
   secured(): void;
-  /** The last `encrypt` or `sayGoodbye` has come out as ciphertext. */
+  /** Every `encrypt` and `sayGoodbye` has come out as ciphertext. */
   written(): void;
   /** The peer has sent close_notify. */
   peerSaidGoodbye(): void;
@@ -30,42 +26,72 @@ export interface EngineListener {
  * its input has ended, because it would report that just as it reports close_notify.
  */
 export class Engine {
-  /** Whether `encrypt` has to wait for `written`. */
-  isWriting = false;
   readonly socket: Tls.TLSSocket;
+  /** How much has been encrypted since `written` last came. */
+  burstBytes = 0;
+  /** How much waits inside the socket, behind a write that could not be hurried. */
+  queuedBytes = 0;
   readonly #wire: Duplex;
   readonly #listener: EngineListener;
+  #openWrites = 0;
+  #hasUnconfirmedOutput = false;
+  #isHurrying = false;
+  #isDecrypting = false;
+  #joinedBytes = 0;
 
   constructor(settings: TlsSettings, listener: EngineListener) {
     this.#listener = listener;
     this.#wire = new (nodeStream().Duplex)({
       read() {},
-      writev(entries, done) {
+      writev: (entries, done) => {
+        this.#hasUnconfirmedOutput = true;
         listener.ciphertext(entries.map((entry) => entry.chunk));
         done();
       },
     });
-    this.socket = settings.side === 'client' ? this.#connect(settings) : this.#accept(settings);
+    this.socket = startHandshake(this.#wire, settings, {
+      secured: () => listener.secured(),
+      failed: (error) => this.#fail(error),
+    });
+    readInto(this.socket, recordSpace(), (count) => this.#join(count));
     this.socket.on('data', (chunk: Buffer) => listener.plaintext(chunk));
     this.socket.on('end', () => listener.peerSaidGoodbye());
-    this.socket.on('error', (error) => listener.failed(error));
+    this.socket.on('error', (error) => this.#fail(error));
   }
 
+  /** Whether `written` is still to come. */
+  get isWriting(): boolean {
+    return this.#openWrites > 0;
+  }
+
+  /** The records that `chunk` completes come out as one chunk. */
   decrypt(chunk: Buffer): void {
-    this.#wire.push(chunk);
+    this.#isDecrypting = true;
+    try {
+      this.#wire.push(chunk);
+    } finally {
+      this.#isDecrypting = false;
+      this.#passOnJoined();
+    }
     // In its first tick the wire is not flowing yet, and keeps the chunk.
-    if (this.#wire.readableLength > 0 && chunk.buffer === input?.buffer) input = null;
+    if (this.#wire.readableLength > 0) giveUpInputSpace(chunk);
   }
 
-  /** OpenSSL has read `data` when this returns, since no other write is in progress. */
+  /** `data` may be reused when this returns. */
   encrypt(data: Uint8Array): void {
-    this.isWriting = true;
+    this.#hurry();
+    this.burstBytes += data.length;
+    // OpenSSL reads the data inside `write`, unless another write is in progress.
+    if (this.#openWrites++ > 0) {
+      data = Buffer.from(data);
+      this.queuedBytes += data.length;
+    }
     this.socket.write(data, this.#onWritten);
   }
 
   /** Sends close_notify. */
   sayGoodbye(): void {
-    this.isWriting = true;
+    this.#openWrites++;
     this.socket.end(this.#onWritten);
   }
 
@@ -73,58 +99,44 @@ export class Engine {
     this.socket.destroy();
   }
 
+  /** Ends the write in progress, which would otherwise last until Node's next iteration. */
+  #hurry(): void {
+    this.#isHurrying = true;
+    while (this.isWriting && this.#hasUnconfirmedOutput) {
+      this.#hasUnconfirmedOutput = false;
+      confirmWrite(this.socket);
+    }
+    this.#isHurrying = false;
+  }
+
   readonly #onWritten = (error?: Error | null): void => {
-    this.isWriting = false;
-    if (error) this.#listener.failed(error);
-    else this.#listener.written();
+    if (error) this.#fail(error);
+    this.#openWrites--;
+    this.queuedBytes = this.socket.writableLength;
+    if (this.isWriting || this.#isHurrying) return;
+    this.burstBytes = 0;
+    this.#listener.written();
   };
 
-  #connect({ options, context, hostname }: TlsSettings): Tls.TLSSocket {
-    const isAddress = nodeNet().isIP(hostname) !== 0;
-    const check = options.checkServerIdentity ?? (hostname === '' ? null : checkIdentity);
-    const socket = nodeTls().connect({
-      ...options,
-      socket: this.#wire,
-      secureContext: context,
-      host: hostname,
-      // SNI carries names only.
-      servername: isAddress ? '' : hostname,
-      checkServerIdentity(_name, certificate) {
-        try {
-          return check?.(hostname, certificate);
-        } catch (error) {
-          return error instanceof Error ? error : new Error(String(error));
-        }
-      },
-    });
-    return socket.once('secureConnect', () => this.#listener.secured());
+  #join(count: number): void {
+    const space = joinSpace();
+    if (this.#joinedBytes + count > space.length) this.#passOnJoined();
+    this.#joinedBytes += recordSpace().copy(space, this.#joinedBytes, 0, count);
+    if (!this.#isDecrypting) this.#passOnJoined();
   }
 
-  /** A `tls.Server` cannot take a ready-made context, so its checks are made here. */
-  #accept({ options, context }: TlsSettings): Tls.TLSSocket {
-    const { requestCert = false, rejectUnauthorized = true } = options;
-    const socket = new (nodeTls().TLSSocket)(this.#wire, {
-      ...options,
-      isServer: true,
-      secureContext: context,
-      rejectUnauthorized,
-    });
-    // Without a `tls.Server`, a bad record after the handshake is announced by this event alone.
-    socket.on('_tlsError', (error) => this.#listener.failed(error));
-    return socket.on('secure', () => {
-      const error = requestCert ? (socket as unknown as Verifiable).ssl.verifyError() : null;
-      if (error && rejectUnauthorized) return this.#listener.failed(error);
-      socket.authorized = requestCert && !error;
-      if (error) Object.assign(socket, { authorizationError: error.code });
-      this.#listener.secured();
-    });
+  #passOnJoined(): void {
+    if (this.#joinedBytes === 0) return;
+    const chunk = Buffer.allocUnsafe(this.#joinedBytes);
+    joinSpace().copy(chunk, 0, 0, chunk.length);
+    this.#joinedBytes = 0;
+    noteFreshMemory(chunk.length);
+    this.#listener.plaintext(chunk);
   }
-}
 
-interface Verifiable {
-  ssl: { verifyError(): NodeJS.ErrnoException | null };
-}
-
-function checkIdentity(hostname: string, certificate: Tls.PeerCertificate): Error | undefined {
-  return nodeTls().checkServerIdentity(hostname, certificate);
+  /** The records before a bad one are good. */
+  #fail(error: unknown): void {
+    this.#passOnJoined();
+    this.#listener.failed(error);
+  }
 }

@@ -69,8 +69,48 @@ const KEY_TYPES = {
   minDHSize: 'number',
 } as const;
 
-/** What a ready-made context would silently override. */
-const CONTEXT_KEYS = ['ca', 'cert', 'key', 'pfx', 'crl', 'minVersion', 'maxVersion'] as const;
+/** What goes into a context, and so what a ready-made one would silently override. */
+const CONTEXT_KEYS = [
+  'ca',
+  'cert',
+  'key',
+  'pfx',
+  'passphrase',
+  'crl',
+  'minVersion',
+  'maxVersion',
+  'secureProtocol',
+  'secureOptions',
+  'ciphers',
+  'sigalgs',
+  'ecdhCurve',
+  'dhparam',
+  'honorCipherOrder',
+  'sessionIdContext',
+  'sessionTimeout',
+  'ticketKeys',
+] as const;
+
+/** The right key for each known one, and for Python's, in lower case with no underscores. */
+const SPELLINGS = new Map<string, string>([
+  ...[
+    CONTEXT_KEYS,
+    ...Object.values(CONNECTION_KEYS),
+    'secureContext',
+    'servername',
+    'allowTruncation',
+  ]
+    .flat()
+    .map((key) => [key.toLowerCase(), key] as const),
+  ['cafile', 'ca'],
+  ['capath', 'ca'],
+  ['cadata', 'ca'],
+  ['certfile', 'cert'],
+  ['keyfile', 'key'],
+  ['verifymode', 'requestCert or rejectUnauthorized'],
+  ['checkhostname', 'checkServerIdentity'],
+  ['serverhostname', 'servername'],
+]);
 
 /** Checks `options` and loads their keys and certificates. Returns `null` for no TLS. */
 export function prepareTls(
@@ -123,7 +163,16 @@ function toSslOptions(ssl: true | Tls.SecureContext | SslOptions): SslOptions {
   );
 }
 
+/** `node:tls` keeps gaining options, so only what looks like a slip is refused. */
+function checkSpelling(key: string): void {
+  const meant = SPELLINGS.get(key.replaceAll('_', '').toLowerCase());
+  if (meant === undefined ? !key.includes('_') : meant === key) return;
+  const advice = meant === undefined ? 'It takes the options of node:tls.' : `Use ${meant}.`;
+  throw new TypeError(`ssl has no option ${describeValue(key)}. ${advice}`);
+}
+
 function checkSslOptions(ssl: SslOptions): void {
+  Object.keys(ssl).forEach(checkSpelling);
   for (const [key, type] of Object.entries(KEY_TYPES)) {
     const value = ssl[key as keyof typeof KEY_TYPES];
     if (!isGiven(value) || typeof value === type) continue;

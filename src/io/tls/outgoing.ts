@@ -1,16 +1,12 @@
-import { Deque } from '../../core/deque.js';
 import type { Engine } from './engine.js';
-import { release } from './release.js';
 
-/** The most plaintext encrypted at once. More saves trips through Node's loop, but delays it. */
-const BATCH_SIZE = 1024 * 1024;
+/** The most plaintext encrypted at once. More saves system calls, but falls out of the cache. */
+const SLICE_SIZE = 256 * 1024;
+/** A write of this size is worth a system call of its own, and is never copied. */
+const LARGE_WRITE = 48 * 1024;
 const SMALLEST_BLOCK = 1024;
 
-/** Plaintext that waits in one piece, to be encrypted in one call. */
-interface Batch {
-  block: Buffer;
-  length: number;
-}
+const EMPTY = Buffer.alloc(0);
 
 /** One block of each size, by size: new memory costs several times as much as the copy into it. */
 const spareBlocks = new Map<number, Buffer>();
@@ -25,85 +21,63 @@ function takeBlock(size: number): Buffer {
 }
 
 function returnBlock(block: Buffer): void {
-  if (spareBlocks.has(block.length)) release([block]);
-  else spareBlocks.set(block.length, block);
+  if (block !== EMPTY) spareBlocks.set(block.length, block);
 }
 
-/** Plaintext on its way into the engine, which takes one write in each of Node's iterations. */
+/** Plaintext on its way into the engine. Small writes that follow each other go in together. */
 export class Outgoing {
   readonly #engine: Engine;
-  readonly #waiting = new Deque<Batch>();
-  #waitingBytes = 0;
-  #lastBatchBytes = 0;
+  #block: Buffer = EMPTY;
+  #gathered = 0;
 
   constructor(engine: Engine) {
     this.#engine = engine;
   }
 
-  /** Counts the batch in the engine too, so that a writer of large pieces is spared the copy. */
+  /** Bytes that have not been encrypted. */
   get bytes(): number {
-    return this.#waitingBytes + (this.#engine.isWriting ? this.#lastBatchBytes : 0);
+    return this.#gathered + this.#engine.queuedBytes;
   }
 
   get isEmpty(): boolean {
-    return this.#waitingBytes === 0 && !this.#engine.isWriting;
+    return this.#gathered === 0 && !this.#engine.isWriting;
   }
 
-  /** Encrypts what it can if `hasRoom`, and copies the rest. */
-  add(data: Uint8Array, hasRoom: boolean): void {
-    if (!hasRoom || !this.isEmpty) return this.keep(data);
-    if (data.length <= BATCH_SIZE) return this.#encrypt(data);
-    this.#encrypt(data.subarray(0, BATCH_SIZE));
-    this.keep(data.subarray(BATCH_SIZE));
-  }
-
-  /** Copies `data`, for `advance` to encrypt. */
-  keep(data: Uint8Array): void {
-    this.#waitingBytes += data.length;
-    for (let start = 0; start < data.length;) {
-      const batch = this.#batchWithRoom(data.length - start);
-      const count = Math.min(data.length - start, batch.block.length - batch.length);
-      batch.block.set(data.subarray(start, start + count), batch.length);
-      batch.length += count;
-      start += count;
+  /** Encrypts `data`, or copies it for `flush` if it is small and `mayWait`. */
+  add(data: Uint8Array, mayWait: boolean): void {
+    if (mayWait && data.length < LARGE_WRITE) return this.#gather(data);
+    this.flush();
+    if (data.length <= SLICE_SIZE) return this.#engine.encrypt(data);
+    for (let start = 0; start < data.length; start += SLICE_SIZE) {
+      this.#engine.encrypt(data.subarray(start, start + SLICE_SIZE));
     }
   }
 
-  /** Encrypts the next batch, if there is one and the engine is free. */
-  advance(): void {
-    if (this.#waitingBytes === 0 || this.#engine.isWriting) return;
-    const { block, length } = this.#waiting.shift();
-    this.#waitingBytes -= length;
-    this.#encrypt(block.subarray(0, length));
+  /** Encrypts what has been gathered. */
+  flush(): void {
+    if (this.#gathered === 0) return;
+    const block = this.#block;
+    const data = block.subarray(0, this.#gathered);
+    this.clear();
+    this.#engine.encrypt(data);
     returnBlock(block);
   }
 
   clear(): void {
-    this.#waiting.clear();
-    this.#waitingBytes = this.#lastBatchBytes = 0;
+    this.#block = EMPTY;
+    this.#gathered = 0;
   }
 
-  /** The last batch, grown if need be to take `wanted` more bytes or as many as a batch can. */
-  #batchWithRoom(wanted: number): Batch {
-    const waiting = this.#waiting;
-    const last = waiting.size > 0 ? waiting.at(waiting.size - 1) : null;
-    if (last === null || last.length === BATCH_SIZE) {
-      const batch = { block: takeBlock(Math.min(wanted, BATCH_SIZE)), length: 0 };
-      waiting.push(batch);
-      return batch;
-    }
-    const size = Math.min(last.length + wanted, BATCH_SIZE);
-    if (size > last.block.length) {
+  #gather(data: Uint8Array): void {
+    if (this.#gathered + data.length > SLICE_SIZE) this.flush();
+    const size = this.#gathered + data.length;
+    if (size > this.#block.length) {
       const larger = takeBlock(size);
-      last.block.copy(larger, 0, 0, last.length);
-      returnBlock(last.block);
-      last.block = larger;
+      this.#block.copy(larger, 0, 0, this.#gathered);
+      returnBlock(this.#block);
+      this.#block = larger;
     }
-    return last;
-  }
-
-  #encrypt(data: Uint8Array): void {
-    this.#lastBatchBytes = data.length;
-    this.#engine.encrypt(data);
+    this.#block.set(data, this.#gathered);
+    this.#gathered = size;
   }
 }

@@ -1,9 +1,10 @@
 import { Deque } from '../../core/deque.js';
 import type { StreamChannel } from '../backend.js';
+import { noteFreshMemory } from './fresh-memory.js';
 import { release } from './release.js';
 
 /** The inner channel copies what the kernel refuses, so it is never offered more than this. */
-const SLICE_SIZE = 128 * 1024;
+const SLICE_SIZE = 256 * 1024;
 
 /** Ciphertext on its way into the inner channel. */
 export class Sender {
@@ -31,6 +32,7 @@ export class Sender {
     for (const chunk of chunks) {
       this.#waiting.push(chunk);
       this.#waitingBytes += chunk.length;
+      noteFreshMemory(chunk.length);
     }
     this.advance();
   }
