@@ -1,3 +1,4 @@
+import type { Body } from '../core/work.js';
 import type { SocketAddress } from '../sys/address.js';
 import type { BaseTransport, DatagramTransport, Transport } from './transports.js';
 
@@ -22,7 +23,7 @@ export class Protocol extends BaseProtocol<Transport> {
   dataReceived(_data: Buffer): void {}
 
   /** The peer has finished sending. Return `true` to go on writing; else the transport closes. */
-  eofReceived(): boolean | void {}
+  eofReceived(): ReturnType<Body<boolean | void>> {}
 }
 
 /** Callbacks for a stream that is read straight into the protocol's own memory. */
@@ -34,7 +35,7 @@ export abstract class BufferedProtocol extends BaseProtocol<Transport> {
   bufferUpdated(_nbytes: number): void {}
 
   /** The peer has finished sending. Return `true` to go on writing; else the transport closes. */
-  eofReceived(): boolean | void {}
+  eofReceived(): ReturnType<Body<boolean | void>> {}
 }
 
 /** Callbacks for datagrams. */

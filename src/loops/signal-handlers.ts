@@ -1,4 +1,3 @@
-import { isGeneratorFunction } from 'node:util/types';
 import { isMainThread } from 'node:worker_threads';
 import { checkFunction, RuntimeError } from '../core/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
@@ -32,7 +31,7 @@ export class SignalHandlers {
 
   add(signal: Signal, callback: Callback, args: unknown[]): void {
     const name = catchableName(signal);
-    checkCallback(callback);
+    checkFunction(callback, 'addSignalHandler');
     if (!isMainThread) {
       throw new RuntimeError(
         'addSignalHandler() works only in the main thread, as workers get no signals. Handle it there, and send the worker a message.',
@@ -82,12 +81,4 @@ function catchableName(signal: Signal): NodeJS.Signals {
     throw new RangeError(`${name} cannot be caught: no JavaScript can run after such a fault.`);
   }
   return name;
-}
-
-function checkCallback(callback: Callback): void {
-  checkFunction(callback, 'addSignalHandler');
-  if (!isGeneratorFunction(callback)) return;
-  throw new TypeError(
-    'addSignalHandler() got a generator function, whose body would never run. Pass () => createTask(work).',
-  );
 }

@@ -112,16 +112,15 @@ onEachLoop('a callback with its Python spelling is refused', async (loop) => {
 onEachLoop('an operation or a generator that a protocol callback returns is run', async (loop) => {
   const events = new Queue<string>();
   const server = await loop.createServer(
-    () =>
-      untyped({
-        dataReceived: (data: Buffer) => events.put(String(data)),
-        *eofReceived() {
-          yield* sleep(0);
-          yield* events.put('eof');
-          return false;
-        },
-        connectionLost: () => events.put('lost'),
-      }),
+    () => ({
+      dataReceived: (data: Buffer) => events.put(String(data)),
+      *eofReceived() {
+        yield* sleep(0);
+        yield* events.put('eof');
+        return false;
+      },
+      connectionLost: () => events.put('lost'),
+    }),
     LOCAL,
   );
   const { writer } = await openConnection(server.sockets[0].getsockname());

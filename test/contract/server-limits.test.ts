@@ -40,7 +40,8 @@ forEachLoop(
 
 forEachLoop(
   'the end of run() gives up on a peer that does not read',
-  async (kind) => {
+  async (kind, t) => {
+    t.mock.method(process, 'emitWarning', () => {});
     const peer = new Recorder();
     const loop = kind.create();
     const main = async () => {

@@ -36,6 +36,15 @@ onRealLoops('a handler runs for each signal, with its arguments and variables', 
   }
 });
 
+onRealLoops('a generator function can be a handler', async (loop) => {
+  const calls = new Queue<string>();
+  loop.addSignalHandler(SIGNAL, function* () {
+    yield* calls.put('ran');
+  });
+  raise();
+  assert.equal(await calls.get(), 'ran');
+});
+
 onRealLoops('a name, an alias and a number mean one handler, and the last wins', async (loop) => {
   const calls = new Queue<string>();
   loop.addSignalHandler('SIGIOT', () => calls.putNowait('first'));
@@ -73,10 +82,6 @@ onRealLoops('signals that cannot be caught, and bad callbacks, are refused', (lo
   }
   assert.throws(add(null), TypeError);
   assert.throws(add(SIGNAL, 'callback'), TypeError);
-  assert.throws(
-    add(SIGNAL, function* () {}),
-    /createTask/,
-  );
   assert.throws(() => loop.removeSignalHandler(0), RangeError);
   assert.equal(loop.removeSignalHandler('SIGKILL'), false);
 });
