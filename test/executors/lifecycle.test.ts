@@ -75,10 +75,35 @@ test('a thread that dies fails its own job, and not one beside or behind it', ()
           ),
       );
       const behind = executor.submit(() => 'fine');
-      await assert.rejects(exits, { name: 'WorkerDiedError', message: /exited with code 3/ });
-      await assert.rejects(throws, { name: 'WorkerDiedError', message: /stray/ });
-      open(gate);
+      try {
+        await assert.rejects(exits, { name: 'WorkerDiedError', message: /exited with code 3/ });
+        await assert.rejects(throws, { name: 'WorkerDiedError', message: /stray/ });
+      } finally {
+        open(gate);
+      }
       assert.deepEqual(await gather([beside, behind]), ['passed', 'fine']);
+    }),
+  ));
+
+test('the uncaught exception of a thread is kept when the loop hears of it late', () =>
+  run(() =>
+    new ThreadPoolExecutor(1).with(async (executor) => {
+      await executor.submit(() => 'started');
+      // From a timer, so that the exit is not noticed in a poll that is already under way.
+      await sleep(0.001);
+      const exiting = sharedCells();
+      const throws = executor.submit((exiting) => {
+        process.on('exit', () => Atomics.store(exiting, 0, 1) && Atomics.notify(exiting, 0));
+        return new Promise(() =>
+          setImmediate(() => {
+            throw new Error('stray');
+          }),
+        );
+      }, exiting);
+      waitAt(exiting);
+      // Stays blocked while the thread ends. A slower end only makes the case an easier one.
+      Atomics.wait(sharedCells(), 0, 0, 200);
+      await assert.rejects(throws, { name: 'WorkerDiedError', message: /stray/ });
     }),
   ));
 

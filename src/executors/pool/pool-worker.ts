@@ -88,10 +88,16 @@ export class PoolWorker {
     if (child !== undefined) killAtExit(child);
     // The worker's own events tell all that the pool's would.
     pool.on('error', () => {});
-    // Deferred, since a process's exit is announced by an error that does not give the status.
-    worker.once('error', (cause) => queueMicrotask(() => this.#die('failed', cause)));
+    let threadError: { cause: unknown } | null = null;
+    worker.once('error', (cause) => {
+      if (child === undefined) threadError = { cause };
+      // Deferred, since a process's exit is announced by an error that does not give the status.
+      queueMicrotask(() => this.#die('failed', cause));
+    });
     worker.once('exit', (code: number | null, signal?: string | null) => {
-      this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
+      // If this thread was busy, another's uncaught exception and its exit come in one tick.
+      if (threadError !== null) this.#die('failed', threadError.cause);
+      else this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
       this.#events.exited();
     });
     if (child !== undefined && child.pid === undefined) {
