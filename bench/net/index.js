@@ -26,7 +26,8 @@ async function measureSpeed(programs, load, contenders, plan) {
   try {
     for (const contender of contenders) {
       servers.push(await programs.startServer(contender));
-      await measure(servers.at(-1), plan.warmUp);
+      // Twice, since the first connections to close make the compiler start over.
+      for (let i = 0; i < 2; i++) await measure(servers.at(-1), plan.warmUp / 2);
     }
     for (let round = 0; round < plan.rounds; round++) {
       for (let turn = 0; turn < servers.length; turn++) {

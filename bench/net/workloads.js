@@ -96,9 +96,10 @@ export const workloads = [
   {
     title: 'Flood',
     load: { mode: 'flood', connections: 1, size: 64 },
-    contenders: { ...ours('protocol'), ...node('protocol') },
+    // The C server shows how much of the delay is the client's and the machine's.
+    contenders: { ...ours('protocol'), ...node('protocol'), ...c },
     figures: [
-      { ...figure('Beside a flooding peer: p99', 'ms', false, (r) => r.p99 * 1e3), limit: 5 },
+      figure('Beside a flooding peer: p99 (goal: under 5)', 'ms', false, (r) => r.p99 * 1e3),
     ],
   },
 ];

@@ -1,5 +1,5 @@
 import { markAsUntransferable } from 'node:worker_threads';
-import { keepFreedMemory } from '../../sys/allocator.js';
+import { noteFreshMemory } from '../../io/tls/fresh-memory.js';
 
 /** The most that one read takes, and so a descriptor's share of a round. */
 export const READ_SIZE = 256 * 1024;
@@ -12,15 +12,10 @@ const CHUNKS_PER_SLAB = 16;
 /** Chunks of up to 2 ** this many bytes share the smallest slabs. */
 const SMALLEST_CLASS = 8;
 
-/** A thread that has received this much is likely to go on, and gains from reusing memory. */
-const BULK = 64 * 1024 * 1024;
-
 const EMPTY = Buffer.alloc(0);
 
-let allocated = 0;
-
 function allocateSlab(size: number): Buffer {
-  if (allocated < BULK && (allocated += size) >= BULK) keepFreedMemory();
+  noteFreshMemory(size);
   const memory = Buffer.allocUnsafeSlow(size);
   // Moving it to another thread would empty every other chunk cut from it.
   markAsUntransferable(memory.buffer);

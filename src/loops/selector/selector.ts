@@ -36,7 +36,7 @@ export class Selector {
   constructor(loop: CoreEventLoop) {
     this.#loop = loop;
     this.scheduler = loop.scheduler;
-    this.#watcher = new EpollWatcher(() => this.scheduler.wake());
+    this.#watcher = new EpollWatcher(() => this.scheduler.turnNow());
     this.#watcher.keepAlive(false);
     this.#epoll = this.#watcher.epoll;
     releaseObservers.add(this.#evict);
