@@ -3,21 +3,22 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
+const CASES = {
+  'tasks.ts': 'results are inferred in both styles, and a bare promise is refused',
+  'executors.ts': 'arguments and results are typed from the job or the exposed function',
+  'email.ts': 'types follow the header name, the mapped classes and the base class',
+};
 
-test('results are inferred in both styles, and a bare promise is refused', () => {
-  const { config } = ts.readConfigFile(`${root}/tsconfig.json`, ts.sys.readFile);
-  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
-  const cases = fileURLToPath(new URL('cases.ts', import.meta.url));
-  const program = ts.createProgram([cases], options);
-  const file = program.getSourceFile(cases);
-  assert.ok(file);
-  const host = ts.createCompilerHost(options);
-  assert.equal(
-    ts.formatDiagnostics(
-      [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)],
-      host,
-    ),
-    '',
-  );
-});
+const pathOf = (name: string) => fileURLToPath(new URL(name, import.meta.url));
+const { config } = ts.readConfigFile(pathOf('../../tsconfig.json'), ts.sys.readFile);
+const { options } = ts.parseJsonConfigFileContent(config, ts.sys, pathOf('../..'));
+const program = ts.createProgram(Object.keys(CASES).map(pathOf), options);
+
+for (const [name, title] of Object.entries(CASES)) {
+  test(title, () => {
+    const file = program.getSourceFile(pathOf(name));
+    assert.ok(file);
+    const problems = ts.getPreEmitDiagnostics(program, file);
+    assert.equal(ts.formatDiagnostics(problems, ts.createCompilerHost(options)), '');
+  });
+}
