@@ -24,6 +24,11 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
     return contextOf(this.snapshot);
   }
 
+  /** @internal What a new task starts from: the bare values, if they are all that a copy holds. */
+  lightCopy(): Context | Values {
+    return this.snapshot;
+  }
+
   /** The value of `variable` in this context. The variable's own default does not count. */
   get<T, Fallback = undefined>(variable: ContextVar<T>, fallback?: Fallback): T | Fallback {
     return (this.has(variable) ? this.snapshot.get(variable) : fallback) as T | Fallback;

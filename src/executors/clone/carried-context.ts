@@ -40,6 +40,10 @@ class CarriedContext extends Context {
     copy.snapshot = this.snapshot;
     return copy;
   }
+
+  override lightCopy(): Context {
+    return this.copy();
+  }
 }
 
 export function restoreContext(carried: CarriedValues): Context {
