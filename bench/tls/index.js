@@ -66,12 +66,12 @@ export default async function benchmark({ quick = false, progress = () => {} } =
   await once(server, 'listening');
   const script = new URL('contender.js', import.meta.url);
   const children = new Map([PEER, LOADED_PEER, OURS].map((name) => [name, fork(script, [name])]));
-  const rounds = quick ? 3 : 9;
+  const rounds = quick ? 3 : 7;
   const rows = [];
   try {
     for (const { title, ...shape } of CASES) {
       progress(title);
-      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 192) * MIB };
+      const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 128) * MIB };
       const names = shape.work === 'send' ? [PEER, OURS] : [PEER, LOADED_PEER, OURS];
       const results = new Map(names.map((name) => [name, []]));
       for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {

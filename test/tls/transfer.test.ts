@@ -61,21 +61,22 @@ onEachLoop('writes stay whole and in order where Node cannot be hurried', async 
     piece.fill(0xee);
   }
   handle._parentWrap = wrap;
-  assert.ok(writer.transport.getWriteBufferSize() >= data.length);
+  assert.ok(writer.transport.getWriteBufferSize() >= MIB);
   writer.close();
   assert.ok((await readToEndAndClose(pair.server)).equals(data));
   await writer.waitClosed();
 });
 
-onEachLoop('a large write is encrypted at once, and makes its writer pause', async () => {
+onEachLoop('a large write is encrypted at once, and a long burst counts as buffered', async () => {
   using pair = await connectedPair();
   const { writer } = pair.client;
-  writer.write(Buffer.alloc(MIB));
+  writer.write(Buffer.alloc(4 * MIB));
   // Only the last slice is still open inside node:tls.
   assert.ok(writer.getExtraInfo('sslObject')!.writableLength <= MIB / 4);
-  assert.ok(writer.transport.getWriteBufferSize() >= MIB);
-  await pair.server.reader.readexactly(MIB);
-  await writer.drain();
+  assert.ok(writer.transport.getWriteBufferSize() >= 4 * MIB);
+  await pair.server.reader.readexactly(4 * MIB);
+  await untilSent(pair.client);
+  assert.equal(writer.transport.getWriteBufferSize(), 0);
 });
 
 onEachLoop(

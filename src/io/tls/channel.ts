@@ -18,6 +18,9 @@ import { inputSpace } from './spaces.js';
 /** No handshake is this long. Node would buffer without limit while an `SNICallback` is pending. */
 const HANDSHAKE_INPUT_LIMIT = 1024 * 1024;
 
+/** About two milliseconds of encrypting, after which a writer should let others run. */
+const BURST_LIMIT = 4 * 1024 * 1024;
+
 /** `flushing` sends the last data, `parting` sends close_notify, `lingering` awaits the peer's. */
 type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'finished' | 'closed';
 
@@ -26,7 +29,7 @@ type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'fini
  * `#advance`, which runs in a step of the loop, acts on it and calls the sink.
  */
 export class TlsChannel implements StreamChannel {
-  /** As in CPython. A writer pauses at least once for each such amount, which 64 KiB makes costly. */
+  /** As in CPython. It leaves room for small writes to gather into full slices. */
   readonly defaultHighWater = 512 * 1024;
   readonly #loop: CoreEventLoop;
   readonly #inner: StreamChannel;
@@ -101,9 +104,10 @@ export class TlsChannel implements StreamChannel {
     yield this.#handshake;
   }
 
-  /** What was just encrypted counts even if it is out, so that a writer cannot hog the loop. */
+  /** A long burst counts even if it is out, since a fast peer would never make a writer wait. */
   get bufferedBytes(): number {
-    return this.#carriesData ? Math.max(this.#unsentBytes, this.#engine.burstBytes) : 0;
+    const burst = this.#carriesData ? this.#engine.burstBytes : 0;
+    return Math.max(this.#unsentBytes, burst < BURST_LIMIT ? 0 : burst);
   }
 
   get isFlushed(): boolean {
@@ -322,7 +326,8 @@ export class TlsChannel implements StreamChannel {
 
   #fail(error: Error): void {
     this.#failure ??= error;
-    if (this.bufferedBytes > 0) this.#lostOutput = true;
+    const hasOutput = this.#unsentBytes > 0 || this.#engine.isWriting;
+    if (this.#carriesData && hasOutput) this.#lostOutput = true;
     this.#schedule();
   }
 
