@@ -27,7 +27,7 @@ async function startSink(t: TestContext, ...args: string[]) {
   }
   async function nextMessage() {
     const { secure, headers } = JSON.parse((await sink.stdout())!);
-    return { secure, ...Object.fromEntries(headers) };
+    return Object.fromEntries<unknown>([['secure', secure], ...headers]);
   }
   return { ...sink, port: portIn(await sink.stderr()), stop, nextMessage };
 }
