@@ -72,7 +72,7 @@ onEachLoop('a large write is encrypted at once, and a long burst counts as buffe
   const { writer } = pair.client;
   writer.write(Buffer.alloc(4 * MIB));
   // Only the last slice is still open inside node:tls.
-  assert.ok(writer.getExtraInfo('sslObject')!.writableLength <= MIB / 4);
+  assert.ok(writer.getExtraInfo('sslObject')!.writableLength <= MIB / 4, 'Node queued it.');
   assert.ok(writer.transport.getWriteBufferSize() >= 4 * MIB);
   await pair.server.reader.readexactly(4 * MIB);
   await untilSent(pair.client);
@@ -100,7 +100,10 @@ onEachLoop(
     };
     for (const chunks of await gather([receive, receive])) {
       assert.ok(Buffer.concat(chunks).equals(data));
-      assert.ok(chunks.some((chunk) => chunk.length > 16_384));
+      assert.ok(
+        chunks.some((chunk) => chunk.length > 16_384),
+        'No records were joined.',
+      );
     }
   },
   { needs: 'real' },
