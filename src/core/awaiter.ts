@@ -1,9 +1,9 @@
 import { cancelledError } from './cancellation.js';
 import { Chain, isEngineResolver } from './chain.js';
 import { currentLoop } from './current-loop.js';
-import { Fiber, type FiberOwner } from './fiber.js';
+import { type Coroutine, Fiber, type FiberOwner } from './fiber.js';
 import { type Frame, frames, openScope } from './frame.js';
-import type { Scope } from './scope.js';
+import type { CancelRequest, Scope } from './scope.js';
 
 type Callback = (outcome: unknown) => unknown;
 
@@ -67,15 +67,23 @@ class Awaiter implements FiberOwner, Promise<unknown> {
   }
 
   fiberFinished(failed: boolean, outcome: unknown): void {
-    const { loop, scope } = this.fiber!;
+    const { loop, scope, quiet } = this.fiber!;
     this.fiber = null;
     loop.scheduler.hold(scope?.task ?? null);
     let handled: Promise<unknown> | undefined;
     if (!failed) this.resolve(outcome);
     else if (isEngineResolver(this.reject)) this.reject(outcome);
-    else handled = frames.run(this.frame, () => Promise.reject(outcome).catch(this.reject));
+    // A quiet step can run inside another task's `await`, whose stores the handler must not see.
+    else if (quiet)
+      handled = loop.scheduler.environment.runInAsyncScope(this.handle, this, outcome);
+    else handled = this.handle(outcome);
     if (this.settleChain !== null) this.settleChain(handled);
     else if (handled !== undefined) this.chain = handled;
+  }
+
+  /** For `then(resolve, handler)`, where only the first is the engine's. */
+  private handle(error: unknown): Promise<unknown> {
+    return frames.run(this.frame, () => Promise.reject(error).catch(this.reject));
   }
 
   private chained(): Promise<unknown> {
@@ -105,9 +113,13 @@ class Awaiter implements FiberOwner, Promise<unknown> {
   }
 }
 
-/** The error for a cancel that arrived while the caller was in a foreign promise, if one did. */
-export function takeOverdueCancel(scope: Scope | null): Error | null {
-  if (scope === null || (scope.peekPending()?.fromWithin ?? true)) return null;
-  const request = scope.takePending();
-  return request === null ? null : cancelledError(request.message);
+/** Claims a cancel that arrived while the caller was in a foreign promise, if one did. */
+export function takeOverdueCancel(scope: Scope | null): CancelRequest | null {
+  return scope === null || (scope.peekCancel()?.fromWithin ?? true) ? null : scope.takeCancel();
+}
+
+/** Throws in the next iteration, so that parallel branches which start with this one get it too. */
+export function* throwOverdue(request: CancelRequest): Coroutine<never> {
+  if (request.maySpread) yield;
+  throw cancelledError(request.message);
 }

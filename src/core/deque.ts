@@ -28,6 +28,13 @@ export class Deque<T> {
     this.set(this.count++, item);
   }
 
+  unshift(item: T): void {
+    if (this.count === this.slots.length) this.resize(this.count * 2);
+    this.head = (this.head - 1) & (this.slots.length - 1);
+    this.count++;
+    this.set(0, item);
+  }
+
   /** Removes the front item, which must exist. */
   shift(): T {
     const slots = this.slots;

@@ -38,6 +38,8 @@ export interface Blocker {
   cancel(message?: string): boolean;
   /** Wakes `fiber` if the cancel that it refused had come round a ring of waits. */
   breakRing?(fiber: Fiber): void;
+  /** Cancelling it aborts a signal that code in the fiber's scope may be waiting on. */
+  readonly abortsSignal?: boolean;
   cancelled(): boolean;
   /** For one that can fail with a CancelledError without counting as cancelled. */
   failedWithCancel?(): boolean;
@@ -84,6 +86,7 @@ export class Fiber implements Listener {
   run(): void {
     const { blocker, interruption } = this;
     this.scope?.remove(this);
+    this.scope?.stopSpreading();
     this.blocker = this.operation = this.interruption = null;
     if (interruption !== null && !blocker?.cancelled() && !blocker?.failedWithCancel?.()) {
       this.resume(true, cancelledError(interruption.message));
@@ -172,11 +175,12 @@ export class Fiber implements Listener {
     this.scope = scope;
     if (scope === null) return;
     scope.append(this);
-    const request = scope.takePending();
+    const request = scope.takeCancel();
     if (request !== null) this.interrupt(request);
   }
 
   interrupt(request: CancelRequest): void {
+    if (this.blocker?.abortsSignal) request.maySpread = false;
     if (this.blocker?.cancel(request.message)) return;
     this.interruption = request;
     this.blocker?.breakRing?.(this);

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { takeOverdueCancel, Thenable } from './awaiter.js';
+import { takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
 import { cancelledError, isCancellation } from './cancellation.js';
 import { checkContext, type Context } from './context.js';
 import { loopForFutures } from './current-loop.js';
@@ -112,7 +112,7 @@ export class Future<T = unknown> extends Thenable<T> {
       yield this;
     } else if (overdue.fibers > 0) {
       const cancel = takeOverdueCancel(currentScope());
-      if (cancel !== null) throw cancel;
+      if (cancel !== null) yield* throwOverdue(cancel);
     }
     return this.result();
   }
@@ -134,12 +134,13 @@ export class Future<T = unknown> extends Thenable<T> {
   /** @internal */
   drive(fiber: Fiber, isAwait: boolean): void {
     fiber.environment = null;
-    fiber.quiet = isAwait;
+    fiber.quiet = isAwait && !this.done();
     if (!isAwait) fiber.scope = null;
     if (!this.done()) return fiber.park(this);
     const cancel = takeOverdueCancel(fiber.scope);
-    if (cancel !== null) fiber.step(true, cancel);
-    else fiber.step(this.isFailure(), this.takeOutcome());
+    if (cancel === null) return fiber.step(this.isFailure(), this.takeOutcome());
+    fiber.steps = throwOverdue(cancel);
+    fiber.step(false, undefined);
   }
 
   /** @internal */

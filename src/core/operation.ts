@@ -1,4 +1,4 @@
-import { takeOverdueCancel, Thenable } from './awaiter.js';
+import { takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
 import { loopOf } from './current-loop.js';
 import { debugging, warn } from './debug.js';
 import {
@@ -10,7 +10,7 @@ import {
   type Suspension,
 } from './fiber.js';
 import { currentScope, frames } from './frame.js';
-import type { Scope } from './scope.js';
+import type { CancelRequest, Scope } from './scope.js';
 import { captureStack, type StackFrame } from './stack.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
 import { WaitList } from './waiter.js';
@@ -146,9 +146,13 @@ export abstract class Operation<T> extends Thenable<T> {
   }
 }
 
-function* throwInto<T>(unstarted: Steps<T>, error: unknown): Coroutine<T> {
-  unstarted.throw!(error);
-  throw error;
+function* throwInto<T>(unstarted: Steps<T>, cancel: CancelRequest): Coroutine<T> {
+  try {
+    return yield* throwOverdue(cancel);
+  } catch (error) {
+    unstarted.throw!(error);
+    throw error;
+  }
 }
 
 /** Kept out of the class, so that the closure cannot keep the operation alive. */

@@ -64,12 +64,12 @@ export class Scheduler {
   stopping = false;
   /** Whether a turn has begun and not ended. It may be held. */
   inTurn = false;
+  readonly environment: Environment;
   readonly observers: StepObserver[] = [];
   /** Times the slices, in milliseconds. A simulation swaps it, so that turns end repeatably. */
   stopwatch: { now(): number } = performance;
 
   readonly #host: SchedulerHost;
-  readonly #environment: Environment;
   readonly #ready = new Deque<Runnable>();
   readonly #timers = new TimerHeap();
   #timersSet = 0;
@@ -87,7 +87,7 @@ export class Scheduler {
   /** Turns run in `environment`, so that no step inherits the task that ran before it. */
   constructor(host: SchedulerHost, environment: Environment) {
     this.#host = host;
-    this.#environment = environment;
+    this.environment = environment;
   }
 
   get readyCount(): number {
@@ -150,6 +150,23 @@ export class Scheduler {
     this.#holderParked = false;
   }
 
+  /**
+   * Starts no further step before the microtasks have run out, and returns whether that changes
+   * anything. A turn goes on when one branch of a task parks, while others may still be running.
+   */
+  drainFirst(): boolean {
+    if (!this.inTurn || (!this.#drainWatched && this.#holder === undefined)) return false;
+    this.#holder = SEVERAL;
+    this.#holderParked = false;
+    return true;
+  }
+
+  /** Makes `step` the next one of the current iteration. Only for a running step to call. */
+  runNext(step: Runnable): void {
+    this.#ready.unshift(step);
+    this.#stepsLeft++;
+  }
+
   /** `task` has parked or ended. If it held the turn, the turn can go on. */
   release(task: Task<unknown> | null, parked: Fiber | null = null): void {
     if (this.observers.length > 0) this.#notifyPaused(task, parked);
@@ -177,7 +194,7 @@ export class Scheduler {
     this.inTurn = true;
     this.#sliceEnd = this.stopwatch.now() + SLICE_MS;
     this.#nextPoll = 0;
-    this.#environment.runInAsyncScope(this.#runTurn, this);
+    this.environment.runInAsyncScope(this.#runTurn, this);
   };
 
   readonly #proceedIfParked = (): void => {
@@ -191,7 +208,7 @@ export class Scheduler {
 
   #proceed(): void {
     this.#endHold();
-    this.#environment.runInAsyncScope(this.#runTurn, this);
+    this.environment.runInAsyncScope(this.#runTurn, this);
   }
 
   #endHold(): void {

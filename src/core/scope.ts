@@ -1,4 +1,4 @@
-import { abortReason } from './cancellation.js';
+import { abortReason, cancelledError } from './cancellation.js';
 import { Context, contextOf, currentContext, type Values } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Fiber } from './fiber.js';
@@ -20,6 +20,8 @@ export class CancelRequest {
   carriedBySignal = false;
   /** The signal has delivered it. No operation throws it, but its scope still ends as cancelled. */
   spent = false;
+  /** False once it has aborted a signal, whose error can set clean-up off at any moment. */
+  maySpread = true;
 
   constructor(message: string | undefined, fromWithin: boolean) {
     this.message = message;
@@ -46,6 +48,8 @@ export class Scope extends LinkedList<Member> implements Frame {
   cancelCount = 0;
   /** A cancel that found no wait to interrupt. In a shielded scope: the one that it holds back. */
   pending: CancelRequest | null = null;
+  /** A cancel that has interrupted waits, none of which has thrown it yet. See `spreadingCancel`. */
+  private spreading: CancelRequest | null = null;
   previous: Member | null = null;
   next: Member | null = null;
   /** Most tasks never use their context, so it stays bare values until it is asked for. */
@@ -71,7 +75,9 @@ export class Scope extends LinkedList<Member> implements Frame {
   /** Opens a child of the current scope. Whoever opens it must close it. */
   static open(loop: CoreEventLoop, shielded = false): Scope {
     const parent = currentScope();
-    return new Scope(loop, currentContext(), parent?.task ?? null, parent, shielded);
+    const scope = new Scope(loop, currentContext(), parent?.task ?? null, parent, shielded);
+    if (shielded && parent !== null) scope.pending = parent.spreadingCancel();
+    return scope;
   }
 
   get context(): Context {
@@ -96,9 +102,17 @@ export class Scope extends LinkedList<Member> implements Frame {
     const request = new CancelRequest(message, fromWithin);
     const missed: Scope[] = [];
     const signalled: Scope[] = [];
-    if (!this.interruptWaits(request, missed, signalled)) this.pending = request;
     // Parallel branches that are in a foreign promise, or shielded, get the cancel later.
-    else for (const scope of missed) scope.pending = request;
+    if (this.interruptWaits(request, missed, signalled)) {
+      for (const scope of missed) scope.pending = request;
+      this.spreading = request;
+      this.loop.scheduler.drainFirst();
+    } else {
+      this.pending = request;
+      if (missed.length > 1)
+        for (const scope of missed) if (!scope.shielded) scope.pending ??= request;
+    }
+    if (signalled.length > 0) request.maySpread = false;
     hooks.scopeCancelled?.(this, message);
     // Listeners are foreign code, so they run only once the tree is in order.
     for (const scope of signalled) scope.abortSignal(request);
@@ -112,27 +126,30 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   /** Whether some code in or beneath this scope is in none of our waits, and open to a cancel. */
   isInForeignCode(): boolean {
-    if (this.shielded) return false;
-    const members = this.toArray();
-    return (
-      members.length === 0 ||
-      members.some((each) => each instanceof Scope && each.isInForeignCode())
-    );
+    const scopes: Scope[] = [this];
+    for (const scope of scopes) {
+      if (scope.shielded) continue;
+      if (scope.first === null) return true;
+      for (const member of scope.toArray()) if (member instanceof Scope) scopes.push(member);
+    }
+    return false;
   }
 
   /** Returns whether any wait took the cancel. Scopes that have none go into `missed`. */
   private interruptWaits(request: CancelRequest, missed: Scope[], signalled: Scope[]): boolean {
-    if (this.aborter !== null) signalled.push(this);
-    if (this.first === null) missed.push(this);
     let interrupted = false;
-    for (const member of this.toArray()) {
+    // Depth first, with no recursion: async code can nest scopes deeper than the stack.
+    const unvisited: Member[] = [this];
+    for (let member = unvisited.pop(); member !== undefined; member = unvisited.pop()) {
       if (!(member instanceof Scope)) {
         member.interrupt(request);
         interrupted = true;
       } else if (member.shielded) {
         missed.push(member);
-      } else if (member.interruptWaits(request, missed, signalled)) {
-        interrupted = true;
+      } else {
+        if (member.aborter !== null) signalled.push(member);
+        if (member.first === null) missed.push(member);
+        for (let each = member.last; each !== null; each = each.previous) unvisited.push(each);
       }
     }
     return interrupted;
@@ -140,16 +157,59 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   /** The outermost cancel that is waiting to be thrown at code in this scope. */
   peekPending(): CancelRequest | null {
-    if (this.shielded) return null;
-    return this.parent?.peekPending() ?? (this.pending?.spent ? null : this.pending);
+    let outermost = null;
+    for (let scope = this.scope as Scope | null; scope !== null; scope = scope.parent) {
+      if (scope.shielded) break;
+      if (scope.pending !== null && !scope.pending.spent) outermost = scope.pending;
+    }
+    return outermost;
   }
 
-  /** Claims the waiting cancel for the caller to throw. One error stands for all that wait. */
-  takePending(): CancelRequest | null {
+  /**
+   * A cancel that also interrupts a wait which starts now. Until it is first thrown no clean-up can
+   * have begun, so such a wait is a parallel branch that the cancel found between two waits.
+   */
+  spreadingCancel(): CancelRequest | null {
+    for (let scope = this.scope as Scope | null; scope !== null; scope = scope.outer) {
+      if (scope.spreading?.maySpread) return scope.spreading;
+    }
+    return null;
+  }
+
+  /** Code in this scope is about to go on, and so to see any cancel that was spreading. */
+  stopSpreading(): void {
+    for (let scope = this.scope as Scope | null; scope !== null; scope = scope.outer) {
+      scope.spreading = null;
+    }
+  }
+
+  /**
+   * For a scope whose body has returned: the error for a cancel from outside that found it in a
+   * foreign promise. If a parallel branch has used that up, this is the last chance to stop this one.
+   */
+  missedCancel(earlierCancels: number): Error | null {
+    const { pending, outer } = this;
+    if (pending === null || pending.spent || this.outerCancels() <= earlierCancels) return null;
+    return outer!.peekCancel() ? null : cancelledError(pending.message);
+  }
+
+  /** The cancel that a wait starting now would get. */
+  peekCancel(): CancelRequest | null {
+    return this.peekPending() ?? this.spreadingCancel();
+  }
+
+  /** Claims that cancel for the caller to throw. One error stands for all that are pending. */
+  takeCancel(): CancelRequest | null {
     const request = this.peekPending();
-    if (request === null) return null;
+    if (request === null) return this.spreadingCancel();
     request.spent = request.carriedBySignal;
-    this.clearPending();
+    for (let scope = this.scope as Scope | null; scope !== null; scope = scope.outer) {
+      if (scope.pending === null || scope.pending.spent) continue;
+      scope.spreading = scope.pending;
+      scope.pending = null;
+    }
+    if (request.maySpread) this.loop.scheduler.drainFirst();
+    else this.stopSpreading();
     return request.spent ? null : request;
   }
 
@@ -158,30 +218,29 @@ export class Scope extends LinkedList<Member> implements Frame {
     if (this.pending?.spent ?? true) this.pending = new CancelRequest(message, true);
   }
 
-  private clearPending(): void {
-    if (!this.pending?.spent) this.pending = null;
-    const { outer } = this;
-    if (outer !== null) outer.clearPending();
-  }
-
   /** Drops every cancel in and beneath this scope that has not been thrown yet. */
   withdrawCancels(): void {
-    this.pending = null;
-    for (let member = this.first; member !== null; member = member.next) {
-      if (member instanceof Scope) member.withdrawCancels();
-      else member.interruption = null;
+    const scopes: Scope[] = [this];
+    for (const scope of scopes) {
+      scope.pending = scope.spreading = null;
+      for (let member = scope.first; member !== null; member = member.next) {
+        if (member instanceof Scope) scopes.push(member);
+        else member.interruption = null;
+      }
     }
   }
 
   /** How often the scopes around this one have been cancelled. */
   outerCancels(): number {
-    const { outer } = this;
-    return outer === null ? 0 : outer.cancelCount + outer.outerCancels();
+    let total = 0;
+    for (let scope = this.outer; scope !== null; scope = scope.outer) total += scope.cancelCount;
+    return total;
   }
 
   /** Like `outerCancels`, without one that is still to be thrown. Any rise comes from outside. */
   thrownOuterCancels(): number {
-    return Math.max(0, this.outerCancels() - (this.outer?.peekPending() ? 1 : 0));
+    const total = this.outerCancels();
+    return total > 0 && this.outer!.peekCancel() ? total - 1 : total;
   }
 
   /** Aborts at the next cancel. Clean-up code that runs after that one gets a fresh signal. */

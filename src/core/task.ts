@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
+import { isPassingCancel, passCancel } from './cancel-relay.js';
 import { asCancellation, cancelledError } from './cancellation.js';
 import { checkContext, type Context, currentContext } from './context.js';
 import { currentLoop } from './current-loop.js';
@@ -27,8 +28,8 @@ export interface TaskOptions {
 
 let tasksCreated = 0;
 
-/** The tasks whose `cancel` is on the stack. */
-const passingCancel = new Set<Task>();
+/** Eager tasks that start each other share one stack. Deeper ones start in the next iteration. */
+const MAX_EAGER_DEPTH = 100;
 
 /** The root fiber of a task. Its first step starts the work. */
 class TaskFiber extends Fiber {
@@ -67,7 +68,7 @@ export class Task<T = unknown> extends Future<T> {
     this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
     this.rootScope = new Scope(
       loop,
-      options.context ?? currentContext().snapshot,
+      options.context ?? currentContext().lightCopy(),
       this,
       null,
       false,
@@ -79,7 +80,8 @@ export class Task<T = unknown> extends Future<T> {
     fiber.environment = currentEnvironment();
     this.rootScope.append(fiber);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
-    if (options.eagerStart && loop.scheduler.enabled) startEagerly(fiber);
+    if (options.eagerStart && loop.scheduler.enabled && eagerCreators.length < MAX_EAGER_DEPTH)
+      startEagerly(fiber);
     else loop.scheduler.enqueue(fiber);
   }
 
@@ -106,13 +108,8 @@ export class Task<T = unknown> extends Future<T> {
    */
   override cancel(message?: string): boolean {
     // Tasks that await each other in a ring would pass the cancel round for ever.
-    if (this.done() || passingCancel.has(this)) return false;
-    passingCancel.add(this);
-    try {
-      this.rootScope.cancel(message === undefined ? undefined : String(message));
-    } finally {
-      passingCancel.delete(this);
-    }
+    if (this.done() || isPassingCancel(this)) return false;
+    passCancel(this, message === undefined ? undefined : String(message));
     return true;
   }
 
@@ -188,7 +185,7 @@ export class Task<T = unknown> extends Future<T> {
 
   /** @internal */
   breakRing(fiber: Fiber): void {
-    if (!passingCancel.has(this) || this.done() || !this.listeners().includes(fiber)) return;
+    if (!isPassingCancel(this) || this.done() || !this.listeners().includes(fiber)) return;
     this.removeListener(fiber);
     fiber.loop.scheduler.enqueue(fiber);
   }
@@ -196,7 +193,7 @@ export class Task<T = unknown> extends Future<T> {
   /** @internal */
   fiberFinished(failed: boolean, outcome: unknown): void {
     const { rootScope, loop } = this;
-    const { pending } = rootScope;
+    const pending = rootScope.pending ?? rootScope.spreadingCancel();
     rootScope.close();
     loop.tasks.delete(this);
     const cancellation = failed

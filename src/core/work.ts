@@ -10,6 +10,7 @@ import {
 } from './fiber.js';
 import { frames } from './frame.js';
 import type { Future } from './future.js';
+import { inMicrotask } from './microtasks.js';
 import { Operation, operation } from './operation.js';
 import type { Scope } from './scope.js';
 
@@ -115,8 +116,25 @@ export class ScopedWork implements Suspension, FiberOwner {
   fiberFinished(failed: boolean, value: unknown): void {
     const caller = this.caller;
     if (caller === null) this.earlyOutcome = { failed, value };
-    else if (!caller.environment) caller.stepAfterGap(failed, value);
+    else if (returnDepth < MAX_RETURN_DEPTH) returnTo(caller, failed, value);
+    else {
+      caller.loop.scheduler.hold(this.scope.task);
+      inMicrotask(() => returnTo(caller, failed, value));
+    }
+  }
+}
+
+/** Each scope that ends resumes its caller further up the stack, so a long run starts afresh. */
+const MAX_RETURN_DEPTH = 100;
+let returnDepth = 0;
+
+function returnTo(caller: Fiber, failed: boolean, value: unknown): void {
+  returnDepth++;
+  try {
+    if (!caller.environment) caller.stepAfterGap(failed, value);
     else caller.environment.runInAsyncScope(caller.stepAfterGap, caller, failed, value);
+  } finally {
+    returnDepth--;
   }
 }
 

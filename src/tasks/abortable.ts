@@ -8,6 +8,7 @@ import { type Operation, operation } from '../core/operation.js';
 
 /** Turns a cancel into an abort, and settles only when the foreign promise has. */
 class AbortableCall<T> extends Future<T> {
+  readonly abortsSignal = true;
   readonly #aborter = new AbortController();
 
   start(call: (signal: AbortSignal) => PromiseLike<T> | T): void {

@@ -89,6 +89,8 @@ export class TaskGroup {
     }
     const isOwnCancel = this.#cancelledOwnScope && scope.outerCancels() <= earlierCancels;
     if (this.#cancellation !== null && !isOwnCancel) throw this.#cancellation;
+    const missed = scope.missedCancel(earlierCancels);
+    if (missed !== null) throw missed;
     return result;
   }
 

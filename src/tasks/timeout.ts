@@ -67,8 +67,12 @@ export class Timeout {
 
   /** @internal The deadline has come. */
   run(): void {
+    const scope = this.#scope;
+    const { scheduler } = scope.loop;
+    // The body may only be on its way out through some microtasks, with a value that would be lost.
+    if (scope.isInForeignCode() && scheduler.drainFirst()) return scheduler.runNext(this.#timer!);
     this.#expired = true;
-    this.#scope.cancel();
+    scope.cancel();
   }
 }
 
@@ -101,6 +105,8 @@ function* withDeadline<T>(
     timeout.disarm();
     scope.close();
   }
+  const missed = scope.missedCancel(earlierCancels);
+  if (missed !== null) throw missed;
   if (!timeout.expired()) return result;
   // The body was in a foreign promise at the deadline, and has reached no operation since.
   if (scope.pending?.fromWithin === false)
