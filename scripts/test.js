@@ -2,6 +2,7 @@
 // with "--" go to Node's test runner.
 import { spawnSync } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 
 const args = process.argv.slice(2);
@@ -18,6 +19,8 @@ function testFiles(root) {
 
 const files = (roots.length > 0 ? roots : ['test']).flatMap(testFiles);
 const runner = ['--expose-gc', '--import=tsx', '--test', '--test-timeout=300000'];
+// Node's default leaves one processor idle, which on a small machine is half of them.
+runner.push(`--test-concurrency=${availableParallelism()}`);
 if (!flags.some((flag) => flag.startsWith('--test-reporter'))) runner.push('--test-reporter=spec');
 
 const { status } = spawnSync(process.execPath, [...runner, ...flags, ...files], {
