@@ -5,12 +5,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect as netConnect } from 'node:net';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
 import { run } from 'asyncio-ts';
+import { bundle } from '../support/bundle.js';
 import { forEachLoop } from './loops.js';
 import { fill, HOST, MIB, pattern, Recorder } from './support.js';
 
 const offLinux = process.platform !== 'linux' && 'needs Linux';
+const starvedServer = await bundle(new URL('programs/starved-server.ts', import.meta.url));
 
 forEachLoop('a closed loop refuses to serve', (kind) => {
   const loop = kind.create();
@@ -61,9 +62,10 @@ forEachLoop(
 forEachLoop(
   'a server that runs out of descriptors backs off, and goes on when some are free',
   async (kind, t) => {
-    const program = fileURLToPath(new URL('programs/starved-server.ts', import.meta.url));
-    const command = ['-c', 'ulimit -n 128 && exec "$@"', 'sh', process.execPath, '--import=tsx'];
-    const child = spawn('sh', [...command, program, kind.name], { stdio: ['pipe', 'pipe', 2] });
+    const command = ['-c', 'ulimit -n 128 && exec "$@"', 'sh', process.execPath];
+    const child = spawn('sh', [...command, starvedServer, kind.name], {
+      stdio: ['pipe', 'pipe', 2],
+    });
     t.after(() => child.kill());
     const closed = once(child, 'close');
     const lines = createInterface(child.stdout!)[Symbol.asyncIterator]();

@@ -15,7 +15,8 @@ import {
   WorkerDiedError,
 } from 'asyncio-ts';
 import { SimulatedEventLoop } from 'asyncio-ts/testing';
-import { captureWarnings, open, sharedCells, test, waitAt } from './support.js';
+import { test } from '../support/harness.js';
+import { captureWarnings, open, sharedCells, waitAt } from './support.js';
 
 const mark = (cells: Int32Array) => void Atomics.store(cells, 0, 1);
 

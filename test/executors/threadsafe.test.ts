@@ -250,10 +250,10 @@ test(
           stop,
         ),
       );
-      loop.addSignalHandler('SIGUSR2', () => signalled.set());
+      loop.addSignalHandler('SIGWINCH', () => signalled.set());
       await flooding.wait();
       await sleep(0.01);
-      process.kill(process.pid, 'SIGUSR2');
+      process.kill(process.pid, 'SIGWINCH');
       await signalled.wait();
       open(stop);
       assert.deepEqual(await gather(floods), received);

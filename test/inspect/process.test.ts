@@ -84,7 +84,9 @@ test('a trace has steps, waits and cancels, and workers and children get files o
 test('a trace is written as it grows, and is whole after process.exit', async (t) => {
   const { path, stdout } = await trace(t, 'exit');
   const heldBack = statSync(path).size - Number(stdout);
-  assert.ok(Number(stdout) > 1e6 && heldBack < 70_000, `${heldBack} bytes were held back`);
+  // The size varies with the digits of the process id, so it is held against the buffer's.
+  assert.ok(Number(stdout) > 10 * 70_000, `only ${stdout} bytes were written before the exit`);
+  assert.ok(heldBack < 70_000, `${heldBack} bytes were held back`);
   assert.equal(outline(eventsOf(path, 'exit')).filter((each) => each === 'X step').length, 5001);
   assert.deepEqual(outline(eventsOf(path, 'napper')).slice(-2), ['B sleep(600)', 'E']);
 });

@@ -4,7 +4,6 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'nod
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import {
   type AbstractEventLoop,
   createSubprocessExec,
@@ -17,7 +16,7 @@ import {
   sleep,
   type Work,
 } from 'asyncio-ts';
-import { build } from 'esbuild';
+import { bundle } from '../support/bundle.js';
 import { selectorUnavailableReason } from '../../src/sys/support.js';
 import { test } from '../support/harness.js';
 
@@ -91,22 +90,8 @@ export async function until(condition: () => boolean) {
   while (!condition()) await sleep(0.002);
 }
 
-/** Makes one file of JavaScript of a fixture, which starts many times faster than through tsx. */
-export async function bundleFixture(name: string) {
-  const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
-  // There, so that it finds the dependencies.
-  const outfile = pathOf(`../../node_modules/.cache/${name}-${process.pid}.mjs`);
-  process.once('exit', () => rmSync(outfile, { force: true }));
-  const entryPoints = [pathOf(`fixtures/${name}.ts`)];
-  await build({
-    entryPoints,
-    outfile,
-    bundle: true,
-    packages: 'external',
-    platform: 'node',
-    format: 'esm',
-  });
-  return outfile;
+export function bundleFixture(name: string) {
+  return bundle(new URL(`fixtures/${name}.ts`, import.meta.url));
 }
 
 /** Runs a program, and follows what it prints. */

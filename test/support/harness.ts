@@ -12,15 +12,18 @@ import { closeDefaultLoop } from '../../src/runner/default-loop.js';
 const CLOSE_PATIENCE_MS = 3000;
 const TEST_TIMEOUT_MS = 120_000;
 
-/** libuv keeps a spare /dev/null once it has needed one. */
-const KEPT_BY_NODE = /^\/dev\/null$|^\/proc\//;
+/**
+ * libuv keeps a spare /dev/null once it has needed one. tsx sweeps its cache folder in each new
+ * thread, and leaves it open if the thread ends first.
+ */
+const KEPT_BY_TOOLS = /^\/dev\/null$|^\/proc\/|\/tsx(-\w+)?$/;
 
 function openDescriptors() {
   if (!existsSync('/proc/self/fd')) return [];
   return readdirSync('/proc/self/fd').flatMap((fd) => {
     try {
       const target = readlinkSync(`/proc/self/fd/${fd}`);
-      return KEPT_BY_NODE.test(target) ? [] : [`${fd} ${target}`];
+      return KEPT_BY_TOOLS.test(target) ? [] : [`${fd} ${target}`];
     } catch {
       return [];
     }
