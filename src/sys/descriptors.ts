@@ -1,5 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
+import { EINTR } from './errno.js';
 import { libc, orErrno } from './libc.js';
 
 export const O_NONBLOCK = 0o4000;
@@ -10,8 +11,12 @@ const F_GETFL = 3;
 const F_SETFL = 4;
 const F_DUPFD_CLOEXEC = 1030;
 const FD_CLOEXEC = 1;
+const POLLIN = 1;
 /** Copies stay clear of the standard streams, even if one of those is closed. */
 const FIRST_ORDINARY_FD = 3;
+
+/** A `struct pollfd`: the descriptor, then `events` and `revents` in one word. */
+const pollRequest = new Int32Array(2);
 
 /** Hears that a descriptor is leaving its owner, while it is still open. */
 export type ReleaseObserver = (fd: number) => void;
@@ -98,6 +103,16 @@ export function setNonBlocking(fd: number, nonBlocking: boolean): number {
   if (flags < 0) return flags;
   const wanted = nonBlocking ? flags | O_NONBLOCK : flags & ~O_NONBLOCK;
   return wanted === flags ? 0 : orErrno(libc().fcntl(fd, F_SETFL, wanted));
+}
+
+/** Whether `fd` has no data, end or error to read, which can be asked in either blocking mode. */
+export function readWouldWait(fd: number): boolean {
+  pollRequest[0] = fd;
+  pollRequest[1] = POLLIN;
+  let result: number;
+  do result = orErrno(libc().poll(pollRequest, 1, 0));
+  while (result === EINTR);
+  return result === 0;
 }
 
 export function setCloseOnExec(fd: number): number {

@@ -27,6 +27,7 @@ const PROTOTYPES = {
   mmap: 'intptr_t mmap(intptr_t, size_t, int, int, int, long)',
   munmap: 'int munmap(intptr_t, size_t)',
   pipe2: 'int pipe2(void *, int)',
+  poll: 'int poll(void *, unsigned long, int)',
   read: 'int read(int, void *, size_t)',
   recv: 'int recv(int, void *, size_t, int)',
   recvfrom: 'int recvfrom(int, void *, size_t, int, void *, void *)',

@@ -5,7 +5,7 @@ import { SendQueue } from '../../src/loops/selector/send-queue.js';
 import { endpoint, MIB, pattern, Recorder } from '../contract/support.js';
 import { captureReports, test } from '../support/harness.js';
 import { needsSelector } from '../sys/support.js';
-import { bothWays, onSelector, receive, runProgram, withRawPeer } from './support.js';
+import { bothWays, onRing, onSelector, receive, runProgram, withRawPeer } from './support.js';
 
 type Resizable = ArrayBuffer & { resize(size: number): void };
 
@@ -108,6 +108,42 @@ bothWays('transferring a chunk leaves the others as they are', async (loop) => {
   }
   assert.equal(protocol.text, 'x'.repeat(100_200));
   peer.close();
+});
+
+onRing('bytes read ahead into memory that is then detached end in an error', async (loop) => {
+  const [first, second] = [await withRawPeer(loop), await withRawPeer(loop)];
+  let isDetached = false;
+  first.protocol.dataReceived = (chunk) => {
+    // A byte stream takes the whole memory of a chunk. Node 24 and later refuse.
+    const start = (controller: ReadableByteStreamController) => controller.enqueue(chunk as never);
+    try {
+      new ReadableStream({ type: 'bytes', start });
+    } catch {
+      assert.ok(chunk.length > 0);
+    }
+    isDetached = chunk.length === 0;
+  };
+  // Leaves a slab with room for both chunks.
+  while (copyChunk(Buffer.alloc(8), 8).byteOffset !== 0);
+  first.peer.send('first');
+  second.peer.send('second');
+  await second.protocol.until(() => second.protocol.events.length > 1);
+  if (isDetached) assert.match(String(second.protocol.error), /Copy a chunk/);
+  else assert.equal(second.protocol.text, 'second');
+  for (const { peer } of [first, second]) peer.close();
+});
+
+bothWays('a getBuffer that hands over to a plain protocol loses nothing', async (loop) => {
+  const { protocol, transport, peer } = await withRawPeer(loop);
+  transport.setProtocol({ getBuffer: () => (transport.setProtocol(protocol), Buffer.alloc(100)) });
+  peer.send('hello');
+  peer.close();
+  await protocol.until('lost');
+  assert.equal(protocol.text, 'hello');
+});
+
+test('standard input that a child made blocking stalls nothing', needsSelector, async () => {
+  assert.equal(await runProgram('shared-stdin'), 'still running');
 });
 
 test('a small chunk keeps little memory alive', () => {

@@ -66,10 +66,11 @@ export async function receive(loop: SelectorEventLoop, sock: Socket, size = Infi
   return Buffer.concat(chunks);
 }
 
-/** Runs a program of ./programs to its end, and gives what it printed. */
+/** Runs a program of ./programs to its end, and gives what it printed. Its input stays open. */
 export async function runProgram(name: string, ...args: string[]) {
   const path = fileURLToPath(new URL(`programs/${name}.ts`, import.meta.url));
   const command = ['--import=tsx', path, ...args];
-  const { stdout } = await promisify(execFile)(process.execPath, command, { timeout: 100_000 });
-  return stdout.trim();
+  const running = promisify(execFile)(process.execPath, command, { timeout: 100_000 });
+  running.child.stdin!.on('error', () => {}).write('input');
+  return (await running).stdout.trim();
 }

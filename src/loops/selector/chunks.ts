@@ -1,4 +1,5 @@
 import { markAsUntransferable } from 'node:worker_threads';
+import { RuntimeError } from '../../core/errors.js';
 import { noteFreshMemory } from '../../io/tls/fresh-memory.js';
 
 /** The most that one read takes, and so a descriptor's share of a round. */
@@ -20,6 +21,14 @@ function allocateSlab(size: number): Buffer {
   // Moving it to another thread would empty every other chunk cut from it.
   markAsUntransferable(memory.buffer);
   return memory;
+}
+
+/** Before Node 24, the mark above stops neither `ArrayBuffer.transfer` nor a web byte stream. */
+export function detachedError(): Error {
+  return new RuntimeError(
+    'Received bytes were lost, because the memory that they share with another chunk was ' +
+      'detached. Copy a chunk before you transfer its buffer or give it to a byte stream.',
+  );
 }
 
 /** Memory that chunks are cut from, front to back. */

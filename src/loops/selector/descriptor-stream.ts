@@ -4,7 +4,7 @@ import { realLength } from '../../sys/bytes.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLPRI, EPOLLRDHUP } from '../../sys/epoll.js';
 import { EAGAIN, EBADF, EINTR } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
-import { copyChunk, READ_SIZE, readSpace, takeChunk } from './chunks.js';
+import { copyChunk, detachedError, READ_SIZE, readSpace, takeChunk } from './chunks.js';
 import { CLOSED, Endpoint } from './endpoint.js';
 import { SendQueue } from './send-queue.js';
 
@@ -172,6 +172,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #read(sink: StreamSink): void {
+    if (this.#readAhead?.length === 0) return this.#reportFailure(detachedError());
     if (sink.lendsBuffers) return this.#readIntoLentBuffer(sink);
     const chunk = this.#readAhead;
     this.#readAhead = null;
@@ -182,7 +183,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
 
   #readIntoLentBuffer(sink: StreamSink): void {
     const buffer = sink.lendBuffer();
-    if (buffer === null || this.#sink !== sink || !this.#canRead()) return;
+    if (buffer === null || this.#sink !== sink || !sink.lendsBuffers || !this.#canRead()) return;
     const room = Math.min(realLength(buffer), READ_SIZE);
     // Reading nothing would look like the end of the stream.
     if (room === 0) return this.#reportFailure(new RuntimeError('getBuffer() gave no room.'));

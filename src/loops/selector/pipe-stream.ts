@@ -3,11 +3,12 @@ import type { Direction } from '../../io/backend.js';
 import {
   closeForeignDescriptor,
   O_NONBLOCK,
+  readWouldWait,
   setNonBlocking,
   statusFlags,
 } from '../../sys/descriptors.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN } from '../../sys/epoll.js';
-import { EIO, EPIPE } from '../../sys/errno.js';
+import { EAGAIN, EIO, EPIPE } from '../../sys/errno.js';
 import { checkResult, systemError } from '../../sys/errors.js';
 import { read, write, writev } from '../../sys/transfer.js';
 import { DescriptorStream, READ_EVENTS } from './descriptor-stream.js';
@@ -81,6 +82,8 @@ export class PipeStream extends DescriptorStream {
   }
 
   protected receive(into: Uint8Array, limit: number): number {
+    // Other processes share a standard stream, and any of them may have made it blocking again.
+    if (this.#number <= LAST_STANDARD_STREAM && readWouldWait(this.#number)) return EAGAIN;
     const result = read(this.fd, into, limit);
     // This is how a pseudo-terminal says that its other side has closed.
     return result === EIO && this.#isDevice ? 0 : result;
