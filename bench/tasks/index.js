@@ -60,10 +60,13 @@ const SCALING = {
 const FLAT = 0.5;
 const SLEEPER_BUDGETS = { async: 2048, generators: 1024 };
 
-/** Runs each of `turns` once a round, after a round to warm up. */
-async function sample(turns, rounds) {
+/** The compiler needs about this many rounds to finish with Effect, and with us. */
+const WARM_UP_ROUNDS = 4;
+
+/** Runs each of `turns` once a round. */
+async function sample(turns, rounds, warmUpRounds = 1) {
   const samples = Object.fromEntries(Object.keys(turns).map((name) => [name, []]));
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = 1 - warmUpRounds; round <= rounds; round++) {
     for (const [name, measure] of Object.entries(turns)) {
       const { nanoseconds } = await measure();
       if (round > 0) samples[name].push(nanoseconds);
@@ -90,7 +93,7 @@ async function timedRows({ title, request, shares = {}, peers = PEERS, leftOut, 
       const count = Math.round(request.count * (shares[name] ?? 1));
       return [name, () => contender.measure({ ...request, count })];
     });
-    return sample(Object.fromEntries(turns), rounds);
+    return sample(Object.fromEntries(turns), rounds, WARM_UP_ROUNDS);
   });
   return STYLES.map((style) => ({
     title: `${title}, ${style}`,
@@ -130,7 +133,7 @@ async function scalingRow(contender, workload, rounds) {
 }
 
 export default async function measure({ quick, progress }) {
-  const rounds = quick ? 1 : 3;
+  const rounds = quick ? 1 : 5;
   const rows = [];
   for (const row of TIMED) {
     progress(row.title);
