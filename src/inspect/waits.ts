@@ -57,7 +57,7 @@ export function describeWait(task: Task): string {
 }
 
 /** The user's line at which `task` waits or, failing that, was created. Debug mode records these. */
-export function describePlace(task: Task): string | null {
+function describePlace(task: Task): string | null {
   const fiber = fibersOf(task.rootScope).next().value;
   const origin = fiber?.blocker instanceof Gathering ? fiber.blocker.origin : null;
   const waitsAt = (fiber?.operation?.origin ?? origin)?.[0];

@@ -52,7 +52,7 @@ export function claim(fd: number): number {
 }
 
 /** Tells every poller to forget `fd`. */
-export function announceRelease(fd: number): void {
+function announceRelease(fd: number): void {
   for (const observer of releaseObservers) observer(fd);
 }
 

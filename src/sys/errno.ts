@@ -6,7 +6,6 @@ export const EINTR = -4;
 export const EIO = -5;
 export const EBADF = -9;
 export const EAGAIN = -11;
-export const ENOMEM = -12;
 export const EEXIST = -17;
 export const EINVAL = -22;
 export const ENFILE = -23;

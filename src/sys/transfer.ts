@@ -12,7 +12,7 @@ const MSG_NOSIGNAL = 0x4000;
 export const SEND_FLAGS = MSG_DONTWAIT | MSG_NOSIGNAL;
 
 /** The most buffers that one `writev` is given. The kernel allows 1024. */
-export const MAX_VECTORS = 256;
+const MAX_VECTORS = 256;
 const vectors = new BigUint64Array(2 * MAX_VECTORS);
 /** A `struct msghdr` in 64-bit words, and the positions of the two that are used. */
 const message = new BigUint64Array(7);

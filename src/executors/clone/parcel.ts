@@ -154,7 +154,7 @@ function isRecord(value: object): boolean {
   );
 }
 
-export function isCloneable(value: unknown): boolean {
+function isCloneable(value: unknown): boolean {
   if (typeof value === 'string' || value instanceof Error || value instanceof URL) return true;
   try {
     structuredClone(value);

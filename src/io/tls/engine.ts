@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
-import { noteFreshMemory } from './fresh-memory.js';
+import { noteFreshMemory } from '../fresh-memory.js';
 import { startHandshake } from './handshake.js';
-import { nodeStream } from './node-modules.js';
+import { nodeStream } from '../node-modules.js';
 import type { TlsSettings } from './options.js';
 import { confirmWrite, readInto } from './shortcuts.js';
 import { giveUpInputSpace, joinSpace, recordSpace } from './spaces.js';

@@ -14,7 +14,7 @@ import { connectionChannel } from './connections.js';
 import { checkReusePort, restate, unsupported } from './errors.js';
 import { bindTcp, descriptorOf, type Handle } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet } from './node-modules.js';
+import { nodeNet } from '../../io/node-modules.js';
 import { SocketView } from './socket-view.js';
 
 /** Node accepts whether or not the loop runs. Beyond the backlog, or this if more, we refuse. */

@@ -8,7 +8,7 @@ import type { Socket } from '../../sys/socket.js';
 import { restate, unsupported } from './errors.js';
 import { descriptorOf } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet } from './node-modules.js';
+import { nodeNet } from '../../io/node-modules.js';
 import { tcpOption } from './socket-options.js';
 import { SocketView } from './socket-view.js';
 import { NodeStreamChannel } from './stream-channel.js';

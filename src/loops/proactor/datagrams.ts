@@ -11,7 +11,7 @@ import { NodeDatagramChannel } from './datagram-channel.js';
 import { checkReusePort, restate, unsupported } from './errors.js';
 import { datagramDescriptorOf, markConnected } from './handles.js';
 import type { Host } from './host.js';
-import { nodeDgram } from './node-modules.js';
+import { nodeDgram } from '../../io/node-modules.js';
 import { udpOption } from './socket-options.js';
 import { SocketView, type SocketFacts } from './socket-view.js';
 

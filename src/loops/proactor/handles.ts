@@ -4,7 +4,7 @@ import { readSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import type { InetAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';
-import { nodeNet } from './node-modules.js';
+import { nodeNet } from '../../io/node-modules.js';
 
 const UV_TCP_IPV6ONLY = 1;
 const UV_TCP_REUSEPORT = 2;

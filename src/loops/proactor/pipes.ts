@@ -4,7 +4,7 @@ import type { Direction, StreamChannel } from '../../io/backend.js';
 import { unsupported } from './errors.js';
 import { descriptorOf, handleOf } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet, nodeTty } from './node-modules.js';
+import { nodeNet, nodeTty } from '../../io/node-modules.js';
 import { NodeStreamChannel } from './stream-channel.js';
 
 const LAST_STANDARD_STREAM = 2;

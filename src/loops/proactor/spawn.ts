@@ -10,7 +10,7 @@ import { type Child, DEVNULL, PIPE, type Spawner, STDOUT } from '../../streams/p
 import { spawnWithNode } from '../process/node-child.js';
 import type { ProactorBackend } from './backend.js';
 import { descriptorOf } from './handles.js';
-import { nodeNet } from './node-modules.js';
+import { nodeNet } from '../../io/node-modules.js';
 import { NodeStreamChannel } from './stream-channel.js';
 
 /** Leaves room in the 104 bytes of a socket's path, beyond which Node cuts it off. */

@@ -11,7 +11,7 @@ import type { StreamReader } from '../reader.js';
 import { StreamWriter } from '../writer.js';
 
 /** Streams can fail with any value, or with none. */
-export function asError(reason: unknown): Error {
+function asError(reason: unknown): Error {
   if (reason instanceof Error) return reason;
   return new Error(`The stream was aborted with ${describeValue(reason)}.`, { cause: reason });
 }

@@ -104,7 +104,7 @@ function intsOf(bytes: Uint8Array): Int32Array {
   return new Int32Array(Uint8Array.from(bytes).buffer, 0, Math.floor(bytes.length / INT_SIZE));
 }
 
-export function copyAddress<Address extends SocketAddress>(address: Address): Address {
+function copyAddress<Address extends SocketAddress>(address: Address): Address {
   return typeof address === 'string' ? address : { ...(address as Exclude<Address, string>) };
 }
 
