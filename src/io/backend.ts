@@ -28,7 +28,7 @@ export interface TransportSocket<Address extends SocketAddress = SocketAddress> 
 export interface StreamSink {
   /** Whether bytes go to `lendBuffer` and `filled`, in place of `received`. Check at each read. */
   readonly lendsBuffers: boolean;
-  /** Room for the next bytes. `null` means that the sink has failed and closed the channel. */
+  /** Room for the next bytes. After `null`, start the read again unless the channel has closed. */
   lendBuffer(): Uint8Array | null;
   filled(count: number): void;
   /** `chunk` is not empty, and is the sink's to keep. */

@@ -239,8 +239,10 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   lendBuffer(): Uint8Array | null {
+    const lender = this.#link.protocol;
     const buffer = this.#link.call('getBuffer', [-1], this.#fail);
-    if (this.#lifetime.hasEnded) return null;
+    // After a `setProtocol`, the bytes are for a protocol that cannot see this buffer.
+    if (this.#lifetime.hasEnded || this.#link.protocol !== lender) return null;
     if (isUint8Array(buffer) && buffer.length > 0) return buffer;
     const error = new RuntimeError('getBuffer() must return a Uint8Array of at least one byte.');
     this.#link.fail('getBuffer', error, this.#fail);
