@@ -3,7 +3,9 @@ import { currentLoop } from '../../core/current-loop.js';
 import { describeValue } from '../../core/errors.js';
 import type { Environment } from '../../core/frame.js';
 import type { Operation } from '../../core/operation.js';
+import type { TransportSocket } from '../../io/backend.js';
 import type { Data, WriteTransport } from '../../io/transports.js';
+import { AF_INET, AF_INET6 } from '../../sys/constants.js';
 import { StreamReader } from '../reader.js';
 import { StreamWriter } from '../writer.js';
 
@@ -60,6 +62,12 @@ export class LentStreams {
 
   untilClosed(): Promise<void> {
     return this.#detached(() => this.#writer.waitClosed());
+  }
+
+  /** The socket beneath, or `null` if that is closing or is not TCP. */
+  tcpSocket(): TransportSocket | null {
+    const socket = this.#writer.isClosing() ? null : this.#writer.getExtraInfo('socket');
+    return socket?.family === AF_INET || socket?.family === AF_INET6 ? socket : null;
   }
 
   #detached<T>(start: () => Operation<T>): Promise<T> {

@@ -1,6 +1,13 @@
 import { Duplex } from 'node:stream';
 import { clearTimeout, setTimeout } from 'node:timers';
 import type { WriteTransport } from '../../io/transports.js';
+import {
+  IPPROTO_TCP,
+  SO_KEEPALIVE,
+  SOL_SOCKET,
+  TCP_KEEPIDLE,
+  TCP_NODELAY,
+} from '../../sys/constants.js';
 import type { StreamReader } from '../reader.js';
 import type { StreamWriter } from '../writer.js';
 import { LentStreams } from './lent-streams.js';
@@ -15,12 +22,22 @@ export interface ConnectionDuplex extends Duplex {
   setTimeout(milliseconds: number, listener?: () => void): this;
   /** Ends the writable side, and destroys the stream once that has finished. */
   destroySoon(): void;
+  /** Sets `TCP_NODELAY`. Like `setKeepAlive`, it does nothing without an open TCP socket. */
+  setNoDelay(noDelay?: boolean): this;
+  /** Sets `SO_KEEPALIVE`, and the idle time before the first probe if that is 1000 ms or more. */
+  setKeepAlive(enable?: boolean, initialDelay?: number): this;
+  /** Has no effect. An `http.Agent` calls it when it takes a connection from its pool. */
+  ref(): this;
+  /** Has no effect: an open connection keeps the process alive for as long as its loop runs. */
+  unref(): this;
 }
 
 type Callback = (error?: Error | null) => void;
 
 /** The longest delay that `setTimeout` takes. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+/** The most that Linux takes for `TCP_KEEPIDLE`. */
+const MAX_KEEPIDLE_SECONDS = 32767;
 
 class StreamsDuplex extends Duplex implements ConnectionDuplex {
   readonly #streams: LentStreams;
@@ -48,6 +65,27 @@ class StreamsDuplex extends Duplex implements ConnectionDuplex {
 
   destroySoon(): void {
     this.end(() => this.destroy());
+  }
+
+  setNoDelay(noDelay = true): this {
+    this.#streams.tcpSocket()?.setsockopt(IPPROTO_TCP, TCP_NODELAY, Boolean(noDelay));
+    return this;
+  }
+
+  setKeepAlive(enable = false, initialDelay = 0): this {
+    const socket = this.#streams.tcpSocket();
+    socket?.setsockopt(SOL_SOCKET, SO_KEEPALIVE, Boolean(enable));
+    const seconds = Math.min(Math.floor(initialDelay / 1000), MAX_KEEPIDLE_SECONDS);
+    if (enable && seconds > 0) socket?.setsockopt(IPPROTO_TCP, TCP_KEEPIDLE, seconds);
+    return this;
+  }
+
+  ref(): this {
+    return this;
+  }
+
+  unref(): this {
+    return this;
   }
 
   override read(size?: number): unknown {
