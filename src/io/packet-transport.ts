@@ -58,7 +58,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
     const destination = this.#destination(addr);
     if (this.#state === FLUSHING) return;
     this.#channel.send(bytes, destination);
-    this.#checkHighMark();
+    this.#marks.pauseIfFull(this.#channel.bufferedBytes, this.#link);
   }
 
   close(options: { drain?: boolean } = {}): void {
@@ -143,7 +143,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
 
   setWriteBufferLimits(limits: Partial<WriteBufferLimits> = {}): void {
     this.#marks.set(limits);
-    if (!this.#lifetime.hasEnded) this.#checkHighMark();
+    this.#marks.pauseIfFull(this.getWriteBufferSize(), this.#link);
   }
 
   received(data: Buffer, from: SocketAddress | null): void {
@@ -156,7 +156,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   }
 
   sent(): void {
-    if (this.#marks.resumesAt(this.#channel.bufferedBytes)) this.#link.call('resumeWriting');
+    this.#marks.resumeIfDrained(this.#channel.bufferedBytes, this.#link);
     if (this.#state === FLUSHING && this.#channel.isFlushed) this.end(null);
   }
 
@@ -177,10 +177,6 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
     } catch (error) {
       this.#link.fail('datagramReceived', error);
     }
-  }
-
-  #checkHighMark(): void {
-    if (this.#marks.pausesAt(this.#channel.bufferedBytes)) this.#link.call('pauseWriting');
   }
 
   #destination(addr: SocketAddress | null): SocketAddress | null {

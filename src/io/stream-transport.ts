@@ -145,7 +145,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const bytes = data instanceof Uint8Array ? data : asBytes(data);
     if (!this.#mayWrite('write') || bytes.length === 0) return;
     this.channel.write(bytes);
-    this.#checkHighMark();
+    this.#marks.pauseIfFull(this.channel.bufferedBytes, this.#link);
   }
 
   writelines(chunks: Iterable<Data>): void {
@@ -156,7 +156,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const filled = list.filter((chunk) => chunk.length > 0);
     if (!this.#mayWrite('writelines') || filled.length === 0) return;
     this.channel.writeMany(filled);
-    this.#checkHighMark();
+    this.#marks.pauseIfFull(this.channel.bufferedBytes, this.#link);
   }
 
   canWriteEof(): boolean {
@@ -185,7 +185,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
 
   setWriteBufferLimits(limits: Partial<WriteBufferLimits> = {}): void {
     this.#marks.set(limits);
-    if (!this.#lifetime.hasEnded) this.#checkHighMark();
+    this.#marks.pauseIfFull(this.getWriteBufferSize(), this.#link);
   }
 
   /** Throws unless the operation `name` could have the channel now. */
@@ -264,7 +264,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   sent(): void {
-    if (this.#marks.resumesAt(this.channel.bufferedBytes)) this.#link.call('resumeWriting');
+    this.#marks.resumeIfDrained(this.channel.bufferedBytes, this.#link);
     if (!this.channel.isFlushed) return;
     this.#flushWaiter?.wake();
     if (this.#isClosing) this.end(null);
@@ -311,9 +311,5 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     }
     if (this.#borrower === null) return true;
     throw new RuntimeError(`Cannot call ${caller}() until ${this.#borrower.name}() has finished.`);
-  }
-
-  #checkHighMark(): void {
-    if (this.#marks.pausesAt(this.channel.bufferedBytes)) this.#link.call('pauseWriting');
   }
 }

@@ -5,7 +5,12 @@ import type { WriteBufferLimits } from './transports.js';
 const DEFAULT_HIGH = 64 * 1024;
 const HIGH_TO_LOW = 4;
 
-/** Decides when a protocol is told to pause and to resume writing. */
+/** Comes with each call, because at `startTls` the marks move to another transport. */
+interface Link {
+  call(name: 'pauseWriting' | 'resumeWriting'): unknown;
+}
+
+/** Tells a protocol when to pause and to resume writing. */
 export class WaterMarks {
   #defaultHigh = DEFAULT_HIGH;
   #high = DEFAULT_HIGH;
@@ -38,17 +43,17 @@ export class WaterMarks {
     this.#areChosen = limits.high !== undefined || limits.low !== undefined;
   }
 
-  /** True once for each time that the buffer passes the high mark. */
-  pausesAt(size: number): boolean {
-    if (size <= this.#high || this.#isPaused) return false;
+  /** Calls `pauseWriting` once for each time that the buffer passes the high mark. */
+  pauseIfFull(size: number, link: Link): void {
+    if (size <= this.#high || this.#isPaused) return;
     this.#isPaused = true;
-    return true;
+    link.call('pauseWriting');
   }
 
-  /** True once for each pause, when the buffer has fallen to the low mark. */
-  resumesAt(size: number): boolean {
-    if (!this.#isPaused || size > this.#low) return false;
+  /** Calls `resumeWriting` once for each pause, when the buffer has fallen to the low mark. */
+  resumeIfDrained(size: number, link: Link): void {
+    if (!this.#isPaused || size > this.#low) return;
     this.#isPaused = false;
-    return true;
+    link.call('resumeWriting');
   }
 }
