@@ -134,7 +134,7 @@ export function sendfile(
       channel.write(data);
     },
   });
-  return transfer.track(transport.lend('sendfile', sending));
+  return transfer.track(transport.lend({ name: 'sendfile', keepsChannel: false }, sending));
 }
 
 export function sockSendfile(

@@ -9,12 +9,14 @@ import { START_TLS_OPTIONS } from './known-options.js';
 import type { StartTlsOptions } from './options.js';
 import { checkProtocol } from './protocol-link.js';
 import type { StreamCallbacks } from './protocols.js';
-import { StreamTransport } from './stream-transport.js';
+import { type Borrower, StreamTransport } from './stream-transport.js';
 import { prepareTls, secureChannel, type SslOption, type TlsSettings } from './tls/index.js';
 import type { Transport } from './transports.js';
 
 /** A stream's protocol gives back the input that nobody has read, which belongs to the handshake. */
 type Upgradable = StreamCallbacks & { takeUnread?(): Buffer };
+
+const HANDSHAKE: Borrower = { name: 'startTls', keepsChannel: true };
 
 export function startTls(
   loop: IoEventLoop,
@@ -42,14 +44,14 @@ function* upgrade(
   protocol: Upgradable,
   settings: TlsSettings,
 ): Coroutine<Transport> {
-  transport.checkBorrowable('startTls');
+  transport.checkBorrowable(HANDSHAKE);
   const leftover = protocol.takeUnread?.();
   const handshake = secureChannel(transport.loop, transport.channel, settings, leftover);
   let secure: StreamChannel;
   try {
     // The channel tells of its end only once, so TLS would wait for its whole timeout.
     if (transport.hasInputEnded) throw systemError('ECONNRESET', 'startTls');
-    secure = yield* transport.lend('startTls', handshake);
+    secure = yield* transport.lend(HANDSHAKE, handshake);
   } catch (error) {
     transport.end(isCancellation(error) ? null : (error as Error));
     throw error;

@@ -28,6 +28,16 @@ export interface StreamTransportOptions {
   clients?: OpenSet;
 }
 
+/** An operation that needs a transport's channel to itself. */
+export interface Borrower {
+  readonly name: string;
+  /**
+   * Whether it puts a sink of its own on the channel, which then never comes back. Reading is that
+   * sink's to switch, and a close cannot wait for a flush of which it would not hear.
+   */
+  readonly keepsChannel: boolean;
+}
+
 /** Joins a stream channel to a protocol. `connectionMade` comes in the loop's next iteration. */
 export class StreamTransport extends Transport implements StreamSink, Closable {
   readonly loop: IoEventLoop;
@@ -44,7 +54,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   #isPaused = false;
   #hasOutputEnded = false;
   /** The operation that has the channel to itself. */
-  #borrower: { name: string; scope: Scope } | null = null;
+  #borrower: (Borrower & { scope: Scope }) | null = null;
   #flushWaiter: Waiter | null = null;
   /** The transport that took over at `startTls`. */
   #successor: StreamTransport | null = null;
@@ -75,7 +85,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
 
   close(): void {
     if (this.#isClosing) return this.#successor?.close();
-    if (this.#borrower?.name === 'startTls') return this.end(null);
+    if (this.#borrower?.keepsChannel) return this.end(null);
     this.#isClosing = true;
     this.#borrower?.scope.cancel();
     this.updateReading();
@@ -136,8 +146,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   updateReading(): void {
-    // During a handshake, reading is for TLS to switch.
-    if (!this.#lifetime.isLive || this.#borrower?.name === 'startTls') return;
+    if (!this.#lifetime.isLive || this.#borrower?.keepsChannel) return;
     this.channel.setReading(this.isReading() && !this.hasInputEnded && this.#borrower === null);
   }
 
@@ -188,29 +197,29 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     this.#marks.pauseIfFull(this.getWriteBufferSize(), this.#link);
   }
 
-  /** Throws unless the operation `name` could have the channel now. */
-  checkBorrowable(name: string): void {
+  /** Throws unless the borrower could have the channel now. */
+  checkBorrowable({ name }: Borrower): void {
     if (this.#mayWrite(name)) return;
     throw this.#lifetime.error ?? new RuntimeError(`${name}() got a transport that is closing.`);
   }
 
   /** Gives `work` the channel, with reading off and writes refused. A close interrupts it. */
-  *lend<T>(name: 'sendfile' | 'startTls', work: Coroutine<T>): Coroutine<T> {
-    this.checkBorrowable(name);
+  *lend<T>(borrower: Borrower, work: Coroutine<T>): Coroutine<T> {
+    this.checkBorrowable(borrower);
     const scope = Scope.open(currentLoop());
     const earlierCancels = scope.thrownOuterCancels();
     this.channel.setReading(false);
-    this.#borrower = { name, scope };
+    this.#borrower = { ...borrower, scope };
     try {
       return (yield new ScopedWork(scope, work)) as T;
     } catch (error) {
       const isOwn = scope.cancelCount > 0 && scope.outerCancels() <= earlierCancels;
       if (!isOwn || !isCancellation(error)) throw error;
-      throw this.#lifetime.error ?? systemError('ECONNABORTED', name);
+      throw this.#lifetime.error ?? systemError('ECONNABORTED', borrower.name);
     } finally {
       this.#borrower = null;
       scope.close();
-      if (name === 'sendfile') this.updateReading();
+      if (!borrower.keepsChannel) this.updateReading();
     }
   }
 
