@@ -15,9 +15,8 @@ import type {
   UniqueAddressHeader,
   UniqueDateHeader,
 } from 'asyncio-ts/email';
+import type { Same } from './same.js';
 
-type Same<A, B> =
-  (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function typeOf<Actual>(value: Actual): {
   is<Expected>(...mismatch: Same<Actual, Expected> extends true ? [] : [never]): void;
 };

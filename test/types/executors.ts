@@ -11,10 +11,9 @@ import {
   type ThreadsafeFuture,
   toThread,
 } from 'asyncio-ts';
+import type { Same } from './same.js';
 
-type Same<A, B> =
-  (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : never;
-declare function typeOf<A>(value: A): { is<B>(proof: Same<A, B>): void };
+declare function typeOf<A>(value: A): { is<B>(proof: Same<A, B> & true): void };
 
 const loop = getRunningLoop();
 typeOf(toThread((text) => text.length, 'abc')).is<Operation<number>>(true);

@@ -27,9 +27,7 @@ import {
   waitFor,
   wrapFuture,
 } from 'asyncio-ts';
-
-type Same<A, B> =
-  (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+import type { Same } from './same.js';
 
 /** `is<T>()(value)` compiles only if the type inferred for `value` is exactly `T`. */
 declare function is<Expected>(): <Actual>(
