@@ -98,6 +98,12 @@ onRealLoops('shellQuote keeps any text one literal word', async () => {
   assert.equal(shellQuote('/usr/bin/env'), '/usr/bin/env');
 });
 
+onRealLoops('shellQuote keeps a number or a keyword from being syntax', async () => {
+  assert.equal(await outputOf('sh', ['-c', `echo ${shellQuote('2')}>&1`]), '2\n');
+  const asCommand = await createSubprocessShell(shellQuote('if'), { stderr: DEVNULL });
+  assert.equal(await asCommand.wait(), 127);
+});
+
 onRealLoops('STDOUT merges the two streams in the order they were written', async () => {
   const script = 'for i in 1 2 3 4 5 6 7 8; do echo out; echo err >&2; done';
   const child = await createSubprocessShell(script, { stdout: PIPE, stderr: STDOUT });
