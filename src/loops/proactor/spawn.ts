@@ -10,6 +10,7 @@ import { type Child, DEVNULL, PIPE, type Spawner, STDOUT } from '../../streams/p
 import { spawnWithNode } from '../process/node-child.js';
 import type { ProactorBackend } from './backend.js';
 import { descriptorOf } from './handles.js';
+import type { Host } from './host.js';
 import { nodeNet } from '../../io/node-modules.js';
 import { NodeStreamChannel } from './stream-channel.js';
 
@@ -24,9 +25,10 @@ interface SocketPair {
 /** Starts children with `node:child_process`. */
 export function proactorSpawner(loop: IoEventLoop): Spawner {
   return function* (request, onExit): Coroutine<Child> {
+    const { host } = loop.backend as ProactorBackend;
     const [stdin, stdout, stderr] = request.stdio;
     // Node would make a pipe for each of the two, and the order of their writes would be lost.
-    const shared = stdout === PIPE && stderr === STDOUT ? yield* socketPair() : null;
+    const shared = stdout === PIPE && stderr === STDOUT ? yield* socketPair(host) : null;
     const output = shared?.theirs ?? stdout;
     const stdio = [stdin, output, stderr === STDOUT ? output : stderr].map((target) =>
       target === DEVNULL ? 'ignore' : target,
@@ -34,7 +36,7 @@ export function proactorSpawner(loop: IoEventLoop): Spawner {
     try {
       const { native, ...child } = yield* spawnWithNode(loop, request, stdio, onExit);
       const sockets = [native.stdin, shared?.ours ?? native.stdout, native.stderr];
-      const pipes = sockets.map((socket, fd) => socket && channelOn(loop, socket as Socket, fd));
+      const pipes = sockets.map((socket, fd) => socket && channelOn(host, socket as Socket, fd));
       // At the exit Node would resume every stream listed here, past our flow control.
       native.stdio.fill(null);
       return { ...child, pipes };
@@ -47,16 +49,16 @@ export function proactorSpawner(loop: IoEventLoop): Spawner {
   };
 }
 
-function channelOn(loop: IoEventLoop, socket: Socket, childFd: number): StreamChannel {
+function channelOn(host: Host, socket: Socket, childFd: number): StreamChannel {
   const fd = descriptorOf(socket);
-  return new NodeStreamChannel((loop.backend as ProactorBackend).host, socket, {
+  return new NodeStreamChannel(host, socket, {
     direction: childFd === 0 ? 'write' : 'read',
     extraInfo: (name) => (name === 'pipe' && fd >= 0 ? fd : undefined),
   });
 }
 
 /** Node has no socketpair, so this connects to a listener that lives just long enough. */
-function* socketPair(): Coroutine<SocketPair> {
+function* socketPair(host: Host): Coroutine<SocketPair> {
   // Only this user can enter the directory. On Windows it just lends the pipe a random name.
   const isTooLong = process.platform !== 'win32' && Buffer.byteLength(tmpdir()) > LONGEST_TMPDIR;
   const directory = mkdtempSync(join(isTooLong ? '/tmp' : tmpdir(), 'aio-'));
@@ -67,6 +69,21 @@ function* socketPair(): Coroutine<SocketPair> {
   const connected = new Waiter();
   const check = (): unknown => ours !== null && !theirs.connecting && connected.wake();
   const fail = (error: Error): unknown => connected.fail(error);
+  const stopListening = (): void => {
+    host.remove(attempt);
+    server.close();
+    rmSync(directory, { recursive: true, force: true });
+  };
+  // A task that a closing loop abandons runs no clean-up, so the loop has to know of this.
+  const attempt = {
+    close(): void {
+      connected.cancel();
+      ours?.destroy();
+      theirs.destroy();
+      stopListening();
+    },
+  };
+  host.add(attempt);
   try {
     theirs.on('error', fail);
     server.on('error', fail).once('connection', (socket) => {
@@ -78,13 +95,10 @@ function* socketPair(): Coroutine<SocketPair> {
       () => connected.isWaiting && theirs.connect(path, check),
     );
     yield connected;
+    stopListening();
     return { ours: ours!, theirs };
   } catch (error) {
-    ours?.destroy();
-    theirs.destroy();
+    attempt.close();
     throw error;
-  } finally {
-    server.close();
-    rmSync(directory, { recursive: true, force: true });
   }
 }

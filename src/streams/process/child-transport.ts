@@ -3,6 +3,7 @@ import { RuntimeError } from '../../core/errors.js';
 import type { Coroutine } from '../../core/fiber.js';
 import { Waiter, WaitList } from '../../core/waiter.js';
 import type { StreamChannel } from '../../io/backend.js';
+import { cutOffError } from '../../io/channel-lifetime.js';
 import type { IoEventLoop } from '../../io/io-event-loop.js';
 import { checkProtocol, ProtocolLink } from '../../io/protocol-link.js';
 import type { StreamCallbacks } from '../../io/protocols.js';
@@ -118,6 +119,9 @@ export class ChildTransport extends SubprocessTransport {
       yield* this.untilExitOr(this.#loop.time() + seconds);
     } finally {
       this.close();
+      // A grandchild that holds stdin and does not read would keep it from ever flushing.
+      const [stdin] = this.#pipes;
+      stdin?.end(cutOffError(stdin.getWriteBufferSize()));
     }
     yield* this.untilExitOr(this.#loop.time() + KILL_SECONDS);
   }

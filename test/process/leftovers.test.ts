@@ -1,0 +1,42 @@
+import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { createSubprocessExec, createSubprocessShell, PIPE, STDOUT, timeout } from 'asyncio-ts';
+import {
+  childPids,
+  exists,
+  forRealLoops,
+  onRealLoops,
+  temporaryDirectory,
+  until,
+} from './support.js';
+
+forRealLoops('closing a loop in the middle of a spawn leaves nothing', async ({ create }, t) => {
+  const directory = temporaryDirectory(t);
+  const usual = tmpdir();
+  process.env.TMPDIR = directory;
+  t.after(() => void (process.env.TMPDIR = usual));
+  const loop = create();
+  loop.createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE, stderr: STDOUT }));
+  loop.stop();
+  await loop.runForever();
+  // The task is abandoned, which is reported.
+  loop.setExceptionHandler(() => {});
+  loop.close();
+  assert.deepEqual(readdirSync(directory), []);
+  await until(() => childPids().length === 0);
+});
+
+onRealLoops('disposal closes a full stdin that a grandchild holds', async (_loop, t) => {
+  const script = 'exec 3<&0; sleep 100 <&3 & echo $!; exec sleep 100';
+  const child = await createSubprocessShell(script, { stdin: PIPE, stdout: PIPE });
+  const grandchild = Number(String(await child.stdout.readline()));
+  t.after(() => void process.kill(grandchild, 'SIGKILL'));
+  child.stdin.write(Buffer.alloc(4 * 1024 * 1024));
+  await child[Symbol.asyncDispose]();
+  await assert.rejects(
+    timeout(10, () => child.stdin.waitClosed()),
+    { code: /^(ECONNABORTED|ECANCELED|EPIPE)$/ },
+  );
+  assert.ok(exists(grandchild));
+});
