@@ -44,9 +44,14 @@ export class ChildId {
     reapsAtExit = true;
   }
 
+  /** Once it is, `pid` may be another process's. */
+  get isReaped(): boolean {
+    return unreaped.get(this.pid) !== this;
+  }
+
   /** Sends `signal` if the child still runs. Returns 0 or the negative error number. */
   signal(signal: number): number {
-    if (unreaped.get(this.pid) !== this || waitFor(this.pid, PEEK) !== null) return 0;
+    if (this.isReaped || waitFor(this.pid, PEEK) !== null) return 0;
     this.killed ||= signal === SIGKILL;
     return orErrno(processLibc().kill(this.pid, signal));
   }

@@ -101,6 +101,13 @@ for (const [kind, script] of Object.entries({ pipe: '"$@" | cat', socket: 'exec 
   );
 }
 
+test('a child that polls an inherited named pipe sees its end', needsSelector, async (t) => {
+  const script = 'mkfifo "$0"; echo in > "$0" & exec < "$0"; wait; exec "$@"';
+  const args = ['-c', script, `${temporaryDirectory(t)}/fifo`, ...parent('polling')];
+  const { lines } = await follow(t, 'sh', args, onLoop('selector')).ended;
+  assert.deepEqual(lines, ['in', 'exit 0']);
+});
+
 forRealLoops('running out of descriptors gives EMFILE, and passes', async ({ name }, t) => {
   const args = ['-c', 'ulimit -n 128; exec "$@"', 'sh', ...parent('exhausted')];
   const { lines, stderr } = await follow(t, 'sh', args, onLoop(name)).ended;

@@ -1,11 +1,21 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { createSubprocessExec, createSubprocessShell, PIPE, STDOUT, timeout } from 'asyncio-ts';
+import {
+  createSubprocessExec,
+  createSubprocessShell,
+  getChildWatcher,
+  PIPE,
+  SelectorEventLoop,
+  STDOUT,
+  timeout,
+} from 'asyncio-ts';
+import { test } from '../support/harness.js';
 import {
   childPids,
   exists,
   forRealLoops,
+  needsSelector,
   onRealLoops,
   temporaryDirectory,
   until,
@@ -25,6 +35,16 @@ forRealLoops('closing a loop in the middle of a spawn leaves nothing', async ({ 
   loop.close();
   assert.deepEqual(readdirSync(directory), []);
   await until(() => childPids().length === 0);
+});
+
+test('closing a loop drops no handler of a pid that is free again', needsSelector, async (t) => {
+  const loop = new SelectorEventLoop();
+  const child = await loop.runUntilComplete(createSubprocessExec('sleep', ['100']));
+  child.kill();
+  await until(() => !exists(child.pid));
+  const { mock } = t.mock.method(getChildWatcher(), 'removeChildHandler');
+  loop.close();
+  assert.equal(mock.callCount(), 0);
 });
 
 onRealLoops('disposal closes a full stdin that a grandchild holds', async (_loop, t) => {

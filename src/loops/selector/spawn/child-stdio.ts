@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readlinkSync } from 'node:fs';
 import type { Backend, StreamChannel } from '../../../io/backend.js';
 import {
   DEVNULL,
@@ -79,10 +79,15 @@ export class ChildStdio {
     const flags = checkResult(statusFlags(fd), 'fcntl');
     if (fstatSync(fd).isFIFO()) {
       try {
-        // O_NONBLOCK, or this would wait for the other end of a named pipe.
-        const copy = this.#openFile(`/proc/self/fd/${fd}`, (flags & O_ACCMODE) | O_NONBLOCK);
-        setNonBlocking(copy, false);
-        return copy;
+        const path = `/proc/self/fd/${fd}`;
+        const mode = flags & O_ACCMODE;
+        // A new reader of a named pipe whose writer has gone would poll for the end in vain.
+        if (mode !== constants.O_RDONLY || readlinkSync(path).startsWith('pipe:')) {
+          // O_NONBLOCK, or this would wait for the other end of a named pipe.
+          const copy = this.#openFile(path, mode | O_NONBLOCK);
+          setNonBlocking(copy, false);
+          return copy;
+        }
       } catch {
         // There is no /proc, or the pipe is another user's.
       }

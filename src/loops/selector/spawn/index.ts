@@ -50,7 +50,7 @@ function spawnWatched(
     return {
       pid: child.pid,
       signal: (signal) => void checkResult(child.signal(signal), 'kill'),
-      abandon: () => void watcher.removeChildHandler(child.pid),
+      abandon: () => child.isReaped || watcher.removeChildHandler(child.pid),
     };
   });
 }
