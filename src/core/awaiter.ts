@@ -1,33 +1,26 @@
 import { cancelledError } from './cancellation.js';
 import { Chain, isEngineResolver } from './chain.js';
 import { currentLoop } from './current-loop.js';
-import { type Coroutine, Fiber, type FiberOwner } from './fiber.js';
+import { type Coroutine, Fiber, type Suspension } from './fiber.js';
 import { type Frame, frames, openScope } from './frame.js';
+import { RESOLVED } from './microtasks.js';
 import type { CancelRequest, Scope } from './scope.js';
 
 type Callback = (outcome: unknown) => unknown;
 
+/** What a first step that was taken without a fiber has yielded, or `null` if none was taken. */
+export type Yielded = Suspension | undefined | null;
+
 /** What operations and futures share: each works under `await` and under `yield*`. */
 export abstract class Thenable<T> implements Promise<T> {
   /** @internal Starts `fiber` on this. `isAwait` is false for a `then` written by hand. */
-  abstract drive(fiber: Fiber, isAwait: boolean): void;
+  abstract drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void;
 
   then<Fulfilled = T, Rejected = never>(
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    if (typeof onRejected === 'function' && isEngineResolver(onFulfilled)) {
-      const awaiter = new Awaiter(onFulfilled as Callback, onRejected);
-      this.drive(awaiter.newFiber(), true);
-      return awaiter as unknown as Promise<never>;
-    }
-    let fiber!: Fiber;
-    const chain = new Chain<T>((resolve, reject) => {
-      fiber = new Awaiter(resolve as Callback, reject).newFiber();
-      this.drive(fiber, false);
-    });
-    chain.watcher = fiber;
-    return chain.then(onFulfilled, onRejected);
+    return subscribe(this, frames.getStore(), onFulfilled, onRejected, null);
   }
 
   catch<Rejected = never>(
@@ -45,40 +38,63 @@ export abstract class Thenable<T> implements Promise<T> {
   }
 }
 
+/** Makes a fiber that waits for `subject` on behalf of a call of `then` in `frame`. */
+export function subscribe<T, Fulfilled, Rejected>(
+  subject: Thenable<T>,
+  frame: Frame | undefined,
+  onFulfilled: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null | undefined,
+  onRejected: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null | undefined,
+  yielded: Yielded,
+): Promise<Fulfilled | Rejected> {
+  if (typeof onRejected === 'function' && isEngineResolver(onFulfilled)) {
+    const awaiter = new Awaiter(frame, onFulfilled as Callback, onRejected);
+    subject.drive(awaiter, true, yielded);
+    return awaiter as unknown as Promise<never>;
+  }
+  return chainOn(subject, frame, yielded).then(onFulfilled, onRejected);
+}
+
+function chainOn<T>(subject: Thenable<T>, frame: Frame | undefined, yielded: Yielded): Chain<T> {
+  let fiber!: Awaiter;
+  const chain = new Chain<T>((resolve, reject) => {
+    fiber = new Awaiter(frame, resolve as Callback, reject);
+    subject.drive(fiber, false, yielded);
+  });
+  chain.watcher = fiber;
+  return chain;
+}
+
 /**
- * Hands a fiber's outcome to a promise. It is also what `then` returns on the fast path, where
+ * A fiber that hands its outcome to a promise. It is also what `then` returns on the fast path, where
  * the engine ignores the result: the promise behind it is made only if somebody chains on.
  */
-class Awaiter implements FiberOwner, Promise<unknown> {
+export class Awaiter extends Fiber implements Promise<unknown> {
+  quiet = false;
+  private readonly frame: Frame | undefined;
   private readonly resolve: Callback;
   private readonly reject: Callback;
-  private readonly frame: Frame | undefined = frames.getStore();
-  private fiber: Fiber | null = null;
-  private chain: Promise<unknown> | null = null;
-  private settleChain: ((outcome: unknown) => void) | null = null;
+  /** What chaining on gives: a deferred while the fiber runs, and a promise after it has ended. */
+  private chain: Deferred | Promise<unknown> | null = null;
 
-  constructor(resolve: Callback, reject: Callback) {
+  constructor(frame: Frame | undefined, resolve: Callback, reject: Callback) {
+    super(currentLoop(frame), openScope(frame));
+    this.frame = frame;
     this.resolve = resolve;
     this.reject = reject;
   }
 
-  newFiber(): Fiber {
-    return (this.fiber = new Fiber(currentLoop(this.frame), openScope(this.frame), this));
-  }
-
-  fiberFinished(failed: boolean, outcome: unknown): void {
-    const { loop, scope, quiet } = this.fiber!;
-    this.fiber = null;
-    loop.scheduler.hold(scope?.task ?? null);
-    let handled: Promise<unknown> | undefined;
+  protected finish(failed: boolean, outcome: unknown): void {
+    const { scheduler } = this.loop;
+    scheduler.hold(this.scope?.task ?? null);
+    let handled: Promise<unknown> = RESOLVED;
     if (!failed) this.resolve(outcome);
     else if (isEngineResolver(this.reject)) this.reject(outcome);
     // A quiet step can run inside another task's `await`, whose stores the handler must not see.
-    else if (quiet)
-      handled = loop.scheduler.environment.runInAsyncScope(this.handle, this, outcome);
+    else if (this.quiet)
+      handled = scheduler.environment.runInAsyncScope(this.handle, this, outcome);
     else handled = this.handle(outcome);
-    if (this.settleChain !== null) this.settleChain(handled);
-    else if (handled !== undefined) this.chain = handled;
+    if (this.chain === null) this.chain = handled;
+    else (this.chain as Deferred).resolve(handled);
   }
 
   /** For `then(resolve, handler)`, where only the first is the engine's. */
@@ -87,10 +103,8 @@ class Awaiter implements FiberOwner, Promise<unknown> {
   }
 
   private chained(): Promise<unknown> {
-    return (this.chain ??= new Promise((resolve) => {
-      if (this.fiber === null) resolve(undefined);
-      else this.settleChain = resolve;
-    }));
+    const chain = (this.chain ??= new Deferred());
+    return chain instanceof Deferred ? chain.promise : chain;
   }
 
   then<A, B>(
@@ -111,6 +125,11 @@ class Awaiter implements FiberOwner, Promise<unknown> {
   get [Symbol.toStringTag](): string {
     return 'Promise';
   }
+}
+
+class Deferred {
+  resolve!: Callback;
+  readonly promise = new Promise((resolve) => (this.resolve = resolve));
 }
 
 /** Claims a cancel that arrived while the caller was in a foreign promise, if one did. */

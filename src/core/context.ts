@@ -59,7 +59,12 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
   }
 }
 
-export function contextOf(values: Values): Context {
+/** The context that a `lightCopy` stands for. */
+export function asContext(variables: Context | Values): Context {
+  return variables instanceof Context ? variables : contextOf(variables);
+}
+
+function contextOf(values: Values): Context {
   const context = new Context();
   context.snapshot = values;
   return context;

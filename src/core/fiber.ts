@@ -48,10 +48,6 @@ export interface Blocker {
   takeOutcome(): unknown;
 }
 
-export interface FiberOwner {
-  fiberFinished(failed: boolean, outcome: unknown): void;
-}
-
 /** Operations note themselves here as a suspension passes out through them to its fiber. */
 export const suspending: { operation: Operation<unknown> | null } = { operation: null };
 
@@ -59,7 +55,7 @@ export const suspending: { operation: Operation<unknown> | null } = { operation:
 export const overdue = { fibers: 0 };
 
 /** Drives one chain of generators: steps it, parks it on what it yields, and reports its end. */
-export class Fiber implements Listener {
+export abstract class Fiber implements Listener {
   readonly loop: CoreEventLoop;
   scope: Scope | null;
   /** `null` when the fiber only passes on the outcome of one future or promise. */
@@ -71,16 +67,15 @@ export class Fiber implements Listener {
   operation: Operation<unknown> | null = null;
   /** A cancel that the blocker did not take, to be thrown in place of its outcome. */
   interruption: CancelRequest | null = null;
-  quiet = false;
   previous: Fiber | Scope | null = null;
   next: Fiber | Scope | null = null;
-  private readonly owner: FiberOwner;
 
-  constructor(loop: CoreEventLoop, scope: Scope | null, owner: FiberOwner) {
+  constructor(loop: CoreEventLoop, scope: Scope | null) {
     this.loop = loop;
     this.scope = scope;
-    this.owner = owner;
   }
+
+  protected abstract finish(failed: boolean, outcome: unknown): void;
 
   /** Called by the loop when the fiber's turn has come. */
   run(): void {
@@ -120,30 +115,22 @@ export class Fiber implements Listener {
         value = result.value;
         break;
       }
-      this.operation = suspending.operation;
-      suspending.operation = null;
-      const yielded = result.value;
-      if (yielded === undefined) return this.park(null);
-      value = this.checkYielded(yielded);
-      failed = value !== null;
-      if (failed) continue;
-      if (yielded === this.scope?.task) return this.park(awaitsItself());
-      const ended = yielded.suspend(this);
+      const ended = this.suspendOn(result.value);
       if (ended === undefined) return;
       ({ failed, value } = ended);
     }
     this.steps = this.environment = null;
-    this.owner.fiberFinished(failed, value);
+    this.finish(failed, value);
   }
 
-  private checkYielded(yielded: Suspension): Error | null {
-    if (typeof yielded?.suspend !== 'function') {
-      return new TypeError(
-        `A coroutine yielded ${describeValue(yielded)}. Wait with a star: yield* sleep(1), ` +
-          'or yield* wrapFuture(promise) for a promise.',
-      );
-    }
-    return null;
+  /** Waits for what the steps have yielded, or returns an outcome to go on with at once. */
+  suspendOn(yielded: Suspension | undefined): Outcome | void {
+    this.operation = suspending.operation;
+    suspending.operation = null;
+    if (yielded === undefined) return this.park(null);
+    if (typeof yielded?.suspend !== 'function') return { failed: true, value: badYield(yielded) };
+    if (yielded === this.scope?.task) return this.park(awaitsItself());
+    return yielded.suspend(this);
   }
 
   keepEnvironment(): void {
@@ -206,6 +193,13 @@ export class Fiber implements Listener {
       overdue.fibers--;
     }
   }
+}
+
+function badYield(yielded: unknown): TypeError {
+  return new TypeError(
+    `A coroutine yielded ${describeValue(yielded)}. Wait with a star: yield* sleep(1), ` +
+      'or yield* wrapFuture(promise) for a promise.',
+  );
 }
 
 /** A wait that fails in the next iteration, as in CPython. */

@@ -16,8 +16,10 @@ export const frames = new AsyncLocalStorage<Frame | undefined>();
 /** A snapshot of every AsyncLocalStorage, users' included. `runInAsyncScope` re-enters it. */
 export type Environment = AsyncResource;
 
+export const RESOURCE_TYPE = 'asyncio';
+
 export function currentEnvironment(): Environment {
-  return new AsyncResource('asyncio');
+  return new AsyncResource(RESOURCE_TYPE);
 }
 
 /** The current environment, with `frame` in place of the current frame. */
@@ -25,17 +27,29 @@ export function environmentOf(frame: Frame): Environment {
   return frames.run(frame, currentEnvironment);
 }
 
-/**
- * Calls `fn` with `frame` in a snapshot that serves no other frame. On Node 24 and later each
- * change of a store copies all of them, so this leaves the way back to `runInAsyncScope`.
- */
-export function runWithFrame(environment: Environment, frame: Frame, fn: () => void): void {
-  environment.runInAsyncScope(enterAndCall, null, frame, fn);
+/** From Node 24 each change of a store copies all of them. Before, it changes the snapshot itself. */
+const STORES_ARE_COPIED = Number.parseInt(process.versions.node) >= 24;
+
+/** Calls `fn(subject)` with `frame`, in a snapshot that serves no other frame. */
+export function runWithFrame<Subject>(
+  environment: Environment,
+  frame: Frame,
+  fn: (subject: Subject) => void,
+  subject: Subject,
+): void {
+  environment.runInAsyncScope(enterAndCall<Subject>, null, frame, fn, subject);
 }
 
-function enterAndCall(frame: Frame, fn: () => void): void {
+function enterAndCall<Subject>(
+  frame: Frame,
+  fn: (subject: Subject) => void,
+  subject: Subject,
+): void {
+  // A snapshot that has grown old would keep a frame left in it alive until a full collection.
+  if (!STORES_ARE_COPIED) return frames.run(frame, fn, subject);
+  // The way back is left to `runInAsyncScope`, which saves a copy.
   frames.enterWith(frame);
-  fn();
+  fn(subject);
 }
 
 /** The innermost scope of `frame` that is still open: code can outlive the one it started in. */

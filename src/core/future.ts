@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
+import { type Awaiter, takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
 import { cancelledError, isCancellation } from './cancellation.js';
 import { checkContext, type Context } from './context.js';
 import { loopForFutures } from './current-loop.js';
@@ -132,7 +132,7 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 
   /** @internal */
-  drive(fiber: Fiber, isAwait: boolean): void {
+  drive(fiber: Awaiter, isAwait: boolean): void {
     fiber.environment = null;
     fiber.quiet = isAwait && !this.done();
     if (!isAwait) fiber.scope = null;

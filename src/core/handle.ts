@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { isCancellation } from './cancellation.js';
-import { type Context, copyContext } from './context.js';
+import { asContext, type Context, currentContext, type Values } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { currentEnvironment, type Environment, runWithFrame } from './frame.js';
 import { captureStack, type StackFrame } from './stack.js';
@@ -9,35 +9,40 @@ import { iscoroutine } from './work.js';
 
 export type Callback = (...args: never[]) => unknown;
 
+const NO_ARGS: readonly unknown[] = [];
+
 /** A scheduled callback, as returned by `loop.callSoon`. */
 export class Handle {
   /** @internal */
   readonly loop: CoreEventLoop;
   /** @internal `null` once cancelled. */
   callback: Callback | null;
-  #args: unknown[] | null;
+  /** @internal */
+  args: readonly unknown[] | null;
+  /** @internal Where it was made, in debug mode. */
+  readonly origin: StackFrame[] | null;
   #environment: Environment | null;
-  readonly #context: Context;
-  readonly #origin: StackFrame[] | null;
+  /** Bare values until the callback runs, which most timers never do. */
+  #variables: Context | Values;
 
   /** @internal */
   constructor(
     loop: CoreEventLoop,
     callback: Callback,
     args: unknown[],
-    context: Context = copyContext(),
+    variables: Context | Values = currentContext().lightCopy(),
   ) {
     this.loop = loop;
     this.callback = callback;
-    this.#args = args;
-    this.#context = context;
+    this.args = args.length > 0 ? args : NO_ARGS;
+    this.#variables = variables;
     this.#environment = currentEnvironment();
-    this.#origin = loop.getDebug() ? captureStack() : null;
+    this.origin = loop.getDebug() ? captureStack() : null;
   }
 
   /** Keeps the callback from running, and lets go of it and its arguments. */
   cancel(): void {
-    this.callback = this.#args = this.#environment = null;
+    this.callback = this.args = this.#environment = null;
   }
 
   cancelled(): boolean {
@@ -46,7 +51,7 @@ export class Handle {
 
   /** The context that the callback runs in. */
   getContext(): Context {
-    return this.#context;
+    return (this.#variables = asContext(this.#variables));
   }
 
   toString(): string {
@@ -62,34 +67,34 @@ export class Handle {
   /** @internal Calls the callback. What it throws or rejects with goes to the exception handler. */
   run(): void {
     if (this.#environment === null) return;
-    const frame = { loop: this.loop, scope: null, context: this.#context };
-    runWithFrame(this.#environment, frame, () => this.#call());
+    const frame = { loop: this.loop, scope: null, context: this.getContext() };
+    runWithFrame(this.#environment, frame, call, this);
   }
+}
 
-  #call(): void {
-    try {
-      const result: unknown = Reflect.apply(this.callback!, undefined, this.#args!);
-      if (result instanceof Promise) {
-        result.catch((error) => isCancellation(error) || this.#report(error));
-      } else if (iscoroutine(result)) {
-        // It is lazy, so `() => queue.put(item)` would otherwise do nothing.
-        this.loop.createTask(result).addDoneCallback((task) => {
-          if (task.isFailure() && !task.cancelled()) this.#report(task.exception());
-        });
-      }
-    } catch (error) {
-      this.#report(error);
+function call(handle: Handle): void {
+  try {
+    const result: unknown = Reflect.apply(handle.callback!, undefined, handle.args!);
+    if (result instanceof Promise) {
+      result.catch((error) => isCancellation(error) || report(handle, error));
+    } else if (iscoroutine(result)) {
+      // It is lazy, so `() => queue.put(item)` would otherwise do nothing.
+      handle.loop.createTask(result).addDoneCallback((task) => {
+        if (task.isFailure() && !task.cancelled()) report(handle, task.exception());
+      });
     }
+  } catch (error) {
+    report(handle, error);
   }
+}
 
-  #report(exception: unknown): void {
-    this.loop.callExceptionHandler({
-      message: `Exception in callback ${this}`,
-      exception,
-      handle: this,
-      ...(this.#origin && { sourceTraceback: this.#origin }),
-    });
-  }
+function report(handle: Handle, exception: unknown): void {
+  handle.loop.callExceptionHandler({
+    message: `Exception in callback ${handle}`,
+    exception,
+    handle,
+    ...(handle.origin && { sourceTraceback: handle.origin }),
+  });
 }
 
 /** A callback scheduled for a time, as returned by `loop.callLater` and `loop.callAt`. */

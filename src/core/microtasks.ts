@@ -1,8 +1,8 @@
-const resolved = Promise.resolve();
+export const RESOLVED: Promise<void> = Promise.resolve();
 
 /** Like `queueMicrotask`, without the AsyncResource that Node wraps around its callback. */
 export function inMicrotask(callback: () => void): void {
-  void resolved.then(callback);
+  void RESOLVED.then(callback);
 }
 
 /** Node runs a tick that was queued by a microtask only when no microtask is left. */

@@ -1,15 +1,16 @@
-import { takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
-import { loopOf } from './current-loop.js';
-import { debugging, warn } from './debug.js';
 import {
-  type Coroutine,
-  type Fiber,
-  overdue,
-  type Steps,
-  suspending,
-  type Suspension,
-} from './fiber.js';
-import { currentScope, frames } from './frame.js';
+  type Awaiter,
+  subscribe,
+  takeOverdueCancel,
+  Thenable,
+  throwOverdue,
+  type Yielded,
+} from './awaiter.js';
+import { currentLoop, loopOf } from './current-loop.js';
+import { debugging, warn } from './debug.js';
+import { type Coroutine, overdue, type Steps, suspending, type Suspension } from './fiber.js';
+import { currentScope, frames, openScope } from './frame.js';
+import { RESOLVED } from './microtasks.js';
 import type { CancelRequest, Scope } from './scope.js';
 import { captureStack, type StackFrame } from './stack.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
@@ -80,12 +81,44 @@ export abstract class Operation<T> extends Thenable<T> {
     return `${this.name}()`;
   }
 
+  /**
+   * @internal Takes the first step without a fiber. One that ends there needs none, and a promise
+   * for its outcome costs less than finding out whether the caller is an `await`.
+   */
+  override then<Fulfilled = T, Rejected = never>(
+    onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
+    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Fulfilled | Rejected> {
+    const frame = frames.getStore();
+    const scope = openScope(frame);
+    if (this.phase !== FRESH || scope?.peekCancel()) {
+      return subscribe(this, frame, onFulfilled, onRejected, null);
+    }
+    this.begin();
+    let step: Step<T>;
+    try {
+      step = this.takeStep(false, undefined);
+    } catch (error) {
+      currentLoop(frame).scheduler.hold(scope?.task ?? null);
+      return Promise.reject(error).then(onFulfilled, onRejected);
+    }
+    if (!step.done) return subscribe(this, frame, onFulfilled, onRejected, step.value);
+    currentLoop(frame).scheduler.hold(scope?.task ?? null);
+    const result = step.value === undefined ? RESOLVED : Promise.resolve(step.value);
+    return (result as Promise<T>).then(onFulfilled, onRejected);
+  }
+
   /** @internal */
-  drive(fiber: Fiber, isAwait: boolean): void {
+  drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void {
     if (this.kind === 'leaf') fiber.environment = null;
-    fiber.quiet = isAwait && this.phase === FRESH && this.resumesQuietly();
-    fiber.steps = this.stepsForWaiter(fiber.scope);
-    fiber.step(false, undefined);
+    if (yielded === null) {
+      fiber.steps = this.stepsForWaiter(fiber.scope);
+      return fiber.step(false, undefined);
+    }
+    fiber.quiet = isAwait && this.resumesQuietly();
+    fiber.steps = this as Steps<T>;
+    const ended = fiber.suspendOn(yielded);
+    if (ended !== undefined) fiber.step(ended.failed, ended.value);
   }
 
   /** @internal */
@@ -102,10 +135,15 @@ export abstract class Operation<T> extends Thenable<T> {
   private stepsForWaiter(scope: Scope | null): Steps<T> {
     const cancel = scope === null || this.kind === 'shield' ? null : takeOverdueCancel(scope);
     let steps = this as Steps<T>;
-    if (this.phase === FRESH) this.phase = RUNNING;
+    if (this.phase === FRESH) this.begin();
     else steps = this.followFirstRun();
-    if (this.origin !== null) forgetUnobserved(this);
     return cancel === null ? steps : throwInto(steps, cancel);
+  }
+
+  /** @internal */
+  private begin(): void {
+    this.phase = RUNNING;
+    if (this.origin !== null) forgetUnobserved(this);
   }
 
   /** @internal */

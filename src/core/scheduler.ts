@@ -171,7 +171,7 @@ export class Scheduler {
   release(task: Task<unknown> | null, parked: Fiber | null = null): void {
     if (this.observers.length > 0) this.#notifyPaused(task, parked);
     if (this.#holder !== task || this.#holderParked) return;
-    if (parked?.quiet && this.#isQuietStepNext()) {
+    if ((parked as Runnable | null)?.quiet && this.#isQuietStepNext()) {
       // One await hands over to the next, which saves a microtask on each switch.
       this.#endHold();
       return this.#runStep();

@@ -1,5 +1,5 @@
 import { abortReason, cancelledError } from './cancellation.js';
-import { Context, contextOf, currentContext, type Values } from './context.js';
+import { type Context, currentContext } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Fiber } from './fiber.js';
 import { currentScope, type Frame } from './frame.js';
@@ -52,13 +52,13 @@ export class Scope extends LinkedList<Member> implements Frame {
   private spreading: CancelRequest | null = null;
   previous: Member | null = null;
   next: Member | null = null;
-  /** Most tasks never use their context, so it stays bare values until it is asked for. */
-  private variables: Context | Values;
+  /** `null` in a root scope, until its task's context is asked for. */
+  private variables: Context | null;
   private aborter: AbortController | null = null;
 
   constructor(
     loop: CoreEventLoop,
-    context: Context | Values,
+    context: Context | null,
     task: Task<unknown> | null,
     parent: Scope | null,
     shielded: boolean,
@@ -81,8 +81,7 @@ export class Scope extends LinkedList<Member> implements Frame {
   }
 
   get context(): Context {
-    const { variables } = this;
-    return variables instanceof Context ? variables : (this.variables = contextOf(variables));
+    return (this.variables ??= this.task!.getContext());
   }
 
   get scope(): Scope {
@@ -178,6 +177,7 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   /** Code in this scope is about to go on, and so to see any cancel that was spreading. */
   stopSpreading(): void {
+    if (this.isUndisturbed()) return;
     for (let scope = this.scope as Scope | null; scope !== null; scope = scope.outer) {
       scope.spreading = null;
     }
@@ -195,11 +195,20 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   /** The cancel that a wait starting now would get. */
   peekCancel(): CancelRequest | null {
-    return this.peekPending() ?? this.spreadingCancel();
+    return this.isUndisturbed() ? null : (this.peekPending() ?? this.spreadingCancel());
   }
 
   /** Claims that cancel for the caller to throw. One error stands for all that are pending. */
   takeCancel(): CancelRequest | null {
+    return this.isUndisturbed() ? null : this.claimCancel();
+  }
+
+  /** The usual case, kept small enough for the engine to inline into every wait. */
+  private isUndisturbed(): boolean {
+    return this.parent === null && this.pending === null && this.spreading === null;
+  }
+
+  private claimCancel(): CancelRequest | null {
     const request = this.peekPending();
     if (request === null) return this.spreadingCancel();
     request.spent = request.carriedBySignal;

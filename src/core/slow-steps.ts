@@ -1,17 +1,16 @@
 import { performance } from 'node:perf_hooks';
 import { warn } from './debug.js';
 import type { CoreEventLoop } from './event-loop.js';
-import { Fiber } from './fiber.js';
 import { Handle } from './handle.js';
 import type { Runnable, StepObserver } from './scheduler.js';
 import { Task } from './task.js';
+import { taskOf } from './task-fiber.js';
 import { Timer } from './timers.js';
 
 /** The task or the user's callback that a step runs, if it runs one. */
 export function subjectOf(step: Runnable | null): Task<unknown> | Handle | null {
   if (step instanceof Timer) return subjectOf(step.target);
-  if (step instanceof Fiber) return step.scope?.task ?? null;
-  return step instanceof Handle ? step : null;
+  return step instanceof Handle ? step : taskOf(step);
 }
 
 /** Debug mode's warning about a step that kept the loop from everything else. */

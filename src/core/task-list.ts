@@ -1,28 +1,37 @@
-import { LinkedList } from './linked-list.js';
-import type { Scope } from './scope.js';
 import type { Task } from './task.js';
 
 /**
- * Tasks in the order they were added. A `Set` took a quarter of the time of a short task, so this
- * strings their root scopes together, which have no parent and hence no other use for their links.
+ * Tasks in the order they were added. A `Set` took a quarter of the time of a short task, so they
+ * carry their own links, under names that a user's subclass will not pick.
  */
 export class TaskList implements Iterable<Task> {
   size = 0;
-  readonly #roots = new LinkedList<NonNullable<Scope['next']>>();
+  #oldest: Task | null = null;
+  #newest: Task | null = null;
 
-  add({ rootScope }: Task): void {
-    this.#roots.append(rootScope);
+  add(task: Task): void {
+    task.olderInLoop = this.#newest;
+    if (this.#newest === null) this.#oldest = task;
+    else this.#newest.newerInLoop = task;
+    this.#newest = task;
     this.size++;
   }
 
-  delete({ rootScope }: Task): void {
-    if (rootScope.previous === null && this.#roots.first !== rootScope) return;
-    this.#roots.remove(rootScope);
+  delete(task: Task): void {
+    const { olderInLoop: older, newerInLoop: newer } = task;
+    if (older !== null) older.newerInLoop = newer;
+    else if (this.#oldest === task) this.#oldest = newer;
+    else return;
+    if (newer === null) this.#newest = older;
+    else newer.olderInLoop = older;
+    task.olderInLoop = task.newerInLoop = null;
     this.size--;
   }
 
   /** Walks a snapshot, so tasks may start and end meanwhile. */
-  *[Symbol.iterator](): Iterator<Task> {
-    for (const root of this.#roots.toArray()) yield (root as Scope).task!;
+  [Symbol.iterator](): Iterator<Task> {
+    const tasks: Task[] = [];
+    for (let task = this.#oldest; task !== null; task = task.newerInLoop) tasks.push(task);
+    return tasks.values();
   }
 }

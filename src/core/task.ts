@@ -1,20 +1,21 @@
 import { inspect } from 'node:util';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
+import type { Awaiter } from './awaiter.js';
 import { isPassingCancel, passCancel } from './cancel-relay.js';
 import { asCancellation, cancelledError } from './cancellation.js';
-import { checkContext, type Context, currentContext } from './context.js';
+import { asContext, checkContext, type Context, currentContext, type Values } from './context.js';
 import { currentLoop } from './current-loop.js';
 import { warn } from './debug.js';
 import { RuntimeError } from './errors.js';
-import { awaitsItself, Fiber } from './fiber.js';
-import { currentEnvironment, currentScope, frames, runWithFrame } from './frame.js';
+import { awaitsItself, type Fiber } from './fiber.js';
+import { currentScope, frames } from './frame.js';
 import { Future, type FutureOptions } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
-import { Operation } from './operation.js';
 import { eagerCreators, Scope } from './scope.js';
 import { formatStack, parseStack, type StackFrame } from './stack.js';
-import { checkWork, startWork, type Work } from './work.js';
+import { TaskFiber, TaskStart } from './task-fiber.js';
+import { checkWork, type Work } from './work.js';
 
 export interface TaskOptions {
   name?: string;
@@ -31,28 +32,18 @@ let tasksCreated = 0;
 /** Eager tasks that start each other share one stack. Deeper ones start in the next iteration. */
 const MAX_EAGER_DEPTH = 100;
 
-/** The root fiber of a task. Its first step starts the work. */
-class TaskFiber extends Fiber {
-  override resume(failed: boolean, value: unknown): void {
-    // Only steps are resumed: a fiber that follows a promise goes on from there.
-    if (this.steps !== null) return super.resume(failed, value);
-    const scope = this.scope!;
-    const work = scope.task!.getCoro();
-    const creatorsEnvironment = this.environment!;
-    this.environment = undefined;
-    if (!failed) return runWithFrame(creatorsEnvironment, scope, () => startWork(this, work));
-    if (work instanceof Operation) work.close();
-    super.resume(true, value);
-  }
-}
-
 /**
  * Runs work concurrently with other tasks, and is the future of its outcome. Make one with
  * `createTask`. The loop holds it until it is done, so it needs no other reference.
  */
 export class Task<T = unknown> extends Future<T> {
   /** @internal */
-  readonly rootScope: Scope;
+  olderInLoop: Task | null = null;
+  /** @internal */
+  newerInLoop: Task | null = null;
+  #scope: Scope | null = null;
+  /** Most tasks never use their context, so it stays bare values until it is asked for. */
+  #variables: Context | Values;
   readonly #work: Work<T>;
   /** A number until the name is set or asked for. */
   #name: string | number;
@@ -66,23 +57,24 @@ export class Task<T = unknown> extends Future<T> {
     loop.checkOpen('createTask');
     this.#work = work;
     this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
-    this.rootScope = new Scope(
-      loop,
-      options.context ?? currentContext().lightCopy(),
-      this,
-      null,
-      false,
-    );
+    this.#variables = options.context ?? currentContext().lightCopy();
     loop.tasks.add(this);
     hooks.taskCreated?.(this);
 
-    const fiber = new TaskFiber(loop, this.rootScope, this);
-    fiber.environment = currentEnvironment();
-    this.rootScope.append(fiber);
+    const start = new TaskStart(this);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
     if (options.eagerStart && loop.scheduler.enabled && eagerCreators.length < MAX_EAGER_DEPTH)
-      startEagerly(fiber);
-    else loop.scheduler.enqueue(fiber);
+      startEagerly(start);
+    else loop.scheduler.enqueue(start);
+  }
+
+  /** @internal */
+  get rootScope(): Scope {
+    if (this.#scope !== null) return this.#scope;
+    const scope = (this.#scope = new Scope(this.loop, null, this, null, false));
+    if (this.done()) scope.close();
+    else scope.append(new TaskFiber(this.loop, scope));
+    return scope;
   }
 
   getName(): string {
@@ -99,7 +91,7 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   getContext(): Context {
-    return this.rootScope.context;
+    return (this.#variables = asContext(this.#variables));
   }
 
   /**
@@ -178,7 +170,7 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   /** @internal */
-  override drive(fiber: Fiber, isAwait: boolean): void {
+  override drive(fiber: Awaiter, isAwait: boolean): void {
     if (isAwait && fiber.scope?.task === this && !this.done()) fiber.park(awaitsItself());
     else super.drive(fiber, isAwait);
   }
@@ -207,6 +199,8 @@ export class Task<T = unknown> extends Future<T> {
       if (rootScope.cancelCount > 0 && loop.getDebug()) warnSwallowed(String(this), this.origin);
       super.setResult(outcome as T);
     }
+    // Only the count of cancels still matters, and an ended task can be kept for long.
+    if (rootScope.cancelCount === 0) this.#scope = null;
     loop.scheduler.release(this);
   }
 }
@@ -218,10 +212,10 @@ function scopeChain(task: Task): Scope[] {
   return chain.length > 0 ? chain : mostCancelledChain(task.rootScope);
 }
 
-function startEagerly(fiber: TaskFiber): void {
+function startEagerly(start: TaskStart): void {
   eagerCreators.push(currentTask());
   try {
-    fiber.run();
+    start.run();
   } finally {
     eagerCreators.pop();
   }

@@ -1,13 +1,6 @@
 import { Thenable } from './awaiter.js';
 import { checkFunction, describeValue } from './errors.js';
-import {
-  type Coroutine,
-  Fiber,
-  type FiberOwner,
-  type Outcome,
-  type Steps,
-  type Suspension,
-} from './fiber.js';
+import { type Coroutine, Fiber, type Outcome, type Steps, type Suspension } from './fiber.js';
 import { frames } from './frame.js';
 import type { Future } from './future.js';
 import { inMicrotask } from './microtasks.js';
@@ -93,19 +86,18 @@ export function* perform<T>(work: Work<T>): Coroutine<T> {
 }
 
 /** `yield new ScopedWork(scope, work)` runs `work` in a child scope and gives its outcome. */
-export class ScopedWork implements Suspension, FiberOwner {
-  private readonly scope: Scope;
+export class ScopedWork extends Fiber implements Suspension {
   private readonly work: Work<unknown>;
   private caller: Fiber | null = null;
   private earlyOutcome: Outcome | undefined = undefined;
 
   constructor(scope: Scope, work: Work<unknown>) {
-    this.scope = scope;
+    super(scope.loop, scope);
     this.work = work;
   }
 
   suspend(caller: Fiber): Outcome | undefined {
-    frames.run(this.scope, startWork, new Fiber(caller.loop, this.scope, this), this.work);
+    frames.run(this.scope!, startWork, this, this.work);
     if (this.earlyOutcome === undefined) {
       caller.keepEnvironment();
       this.caller = caller;
@@ -113,12 +105,12 @@ export class ScopedWork implements Suspension, FiberOwner {
     return this.earlyOutcome;
   }
 
-  fiberFinished(failed: boolean, value: unknown): void {
+  protected finish(failed: boolean, value: unknown): void {
     const caller = this.caller;
     if (caller === null) this.earlyOutcome = { failed, value };
     else if (returnDepth < MAX_RETURN_DEPTH) returnTo(caller, failed, value);
     else {
-      caller.loop.scheduler.hold(this.scope.task);
+      caller.loop.scheduler.hold(this.scope?.task ?? null);
       inMicrotask(() => returnTo(caller, failed, value));
     }
   }

@@ -1,7 +1,8 @@
-import { Fiber } from '../core/fiber.js';
+import type { Fiber } from '../core/fiber.js';
 import { frames } from '../core/frame.js';
 import type { Runnable, StepObserver } from '../core/scheduler.js';
 import type { Task } from '../core/task.js';
+import { taskOf } from '../core/task-fiber.js';
 import { describeWait, nameOf } from '../inspect/waits.js';
 
 /**
@@ -26,7 +27,8 @@ export class Canceller implements StepObserver {
   }
 
   stepStarted(step: Runnable): void {
-    if (step instanceof Fiber && step.scope?.task) this.#reach(step.scope.task, 'was woken from');
+    const task = taskOf(step);
+    if (task !== null) this.#reach(task, 'was woken from');
   }
 
   taskPaused(task: Task | null, fiber: Fiber | null): void {

@@ -1,6 +1,7 @@
 import type { Deque } from '../core/deque.js';
 import { Fiber } from '../core/fiber.js';
 import type { Runnable, Scheduler, StepObserver } from '../core/scheduler.js';
+import { TaskStart } from '../core/task-fiber.js';
 import type { Rng } from './rng.js';
 
 /**
@@ -30,7 +31,7 @@ export class Shuffler implements StepObserver {
     let afterLastCallback = 0;
     for (let index = 0; index < count; index++) {
       const step = ready.at(index);
-      if (!(step instanceof Fiber)) {
+      if (!(step instanceof Fiber || step instanceof TaskStart)) {
         afterLastCallback = index + 1;
         continue;
       }

@@ -1,0 +1,54 @@
+// A task gets its scope and its fiber only when it starts, or when something asks for them. Tasks
+// are made in bulk, and the collector copies whatever waits for its turn.
+import { AsyncResource } from 'node:async_hooks';
+import { Fiber } from './fiber.js';
+import { RESOURCE_TYPE, runWithFrame } from './frame.js';
+import { Operation } from './operation.js';
+import type { Runnable } from './scheduler.js';
+import type { Task } from './task.js';
+import { startWork } from './work.js';
+
+/** A task's first step, which is also the snapshot of its creator's environment. */
+export class TaskStart extends AsyncResource implements Runnable {
+  readonly task: Task;
+
+  constructor(task: Task) {
+    super(RESOURCE_TYPE);
+    this.task = task;
+  }
+
+  run(): void {
+    const fiber = this.task.rootScope.first as TaskFiber;
+    fiber.environment = this;
+    fiber.run();
+  }
+}
+
+/** The root fiber of a task. Its first step starts the work. */
+export class TaskFiber extends Fiber {
+  override resume(failed: boolean, value: unknown): void {
+    // Only steps are resumed: a fiber that follows a promise goes on from there.
+    if (this.steps !== null) return super.resume(failed, value);
+    const scope = this.scope!;
+    const creatorsEnvironment = this.environment!;
+    this.environment = undefined;
+    if (!failed) return runWithFrame(creatorsEnvironment, scope, startTask, this);
+    const work = scope.task!.getCoro();
+    if (work instanceof Operation) work.close();
+    super.resume(true, value);
+  }
+
+  protected finish(failed: boolean, outcome: unknown): void {
+    this.scope!.task!.fiberFinished(failed, outcome);
+  }
+}
+
+function startTask(fiber: TaskFiber): void {
+  startWork(fiber, fiber.scope!.task!.getCoro());
+}
+
+/** The task whose code `step` runs, if any. */
+export function taskOf(step: Runnable | null): Task | null {
+  if (step instanceof Fiber) return step.scope?.task ?? null;
+  return step instanceof TaskStart ? step.task : null;
+}
