@@ -8,6 +8,9 @@ const ours = (style) => ({ [OURS]: { kind: 'ours', style } });
 const plainCalls = (style) => ({
   'asyncio-ts without io_uring': { kind: 'ours', style, env: { ASYNCIO_IO_URING: '0' } },
 });
+const neverBusy = (style) => ({
+  'asyncio-ts without busy polling': { kind: 'ours', style, env: { ASYNCIO_BUSY_POLL: '0' } },
+});
 const node = (style) => ({ 'node:net': { kind: 'node', style } });
 const uvloop = (style) => ({ uvloop: { kind: 'uvloop', style } });
 const c = { 'C epoll': { kind: 'c' } };
@@ -55,7 +58,7 @@ export const workloads = [
   {
     title: 'One connection',
     load: { mode: 'echo', connections: 1, size: KIB },
-    contenders: { ...ours('protocol'), ...node('protocol') },
+    contenders: { ...ours('protocol'), ...node('protocol'), ...neverBusy('protocol') },
     figures: [
       figure('One connection: median round trip', 'µs', false, (r) => r.p50 * 1e6, {
         'node:net': 1,

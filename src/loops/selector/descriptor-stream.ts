@@ -106,6 +106,16 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
     return this.#canRead() && !this.#sink!.lendsBuffers;
   }
 
+  protected get wantsInput(): boolean {
+    return this.#reading && !this.#ended && this.#sink !== null;
+  }
+
+  /** Has the next step read, whether or not there is data. */
+  protected assumeReadable(): void {
+    this.#readable = true;
+    this.schedule();
+  }
+
   /** Takes the outcome of a read into `space` that was made for the coming step. */
   protected noteReadAhead(result: number, space: Buffer): void {
     if (result > 0) {
@@ -159,8 +169,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #canRead(): boolean {
-    const hasInput = this.#readable || this.#readAhead !== null;
-    return hasInput && this.#reading && !this.#ended && this.#sink !== null;
+    return (this.#readable || this.#readAhead !== null) && this.wantsInput;
   }
 
   #canTransmit(): boolean {

@@ -44,8 +44,8 @@ export class SelectorBackend implements Backend {
   readonly #connecting = new Set<Socket>();
 
   /** Rounds with `smallestBatch` reads or more go through io_uring. */
-  constructor(loop: CoreEventLoop, smallestBatch: number) {
-    this.#selector = new Selector(loop);
+  constructor(loop: CoreEventLoop, smallestBatch: number, mayBusyPoll: boolean) {
+    this.#selector = new Selector(loop, mayBusyPoll);
     this.#batcher = new Batcher(loop.scheduler, smallestBatch);
     this.descriptors = new SelectorWatch(this.#selector);
   }

@@ -13,6 +13,11 @@ export interface SelectorEventLoopOptions {
    * allows it. The default is true, unless the environment has `ASYNCIO_IO_URING=0`.
    */
   ioUring?: boolean;
+  /**
+   * Whether the loop may poll for up to 30 µs before it sleeps, while its only active peer answers
+   * within that time. The default is true, unless the environment has `ASYNCIO_BUSY_POLL=0`.
+   */
+  busyPoll?: boolean;
   /** @internal Tests lower this, so that even one connection goes through io_uring. */
   smallestBatch?: number;
 }
@@ -20,26 +25,28 @@ export interface SelectorEventLoopOptions {
 /** Below this many reads in a round, plain calls are as cheap and answer sooner. */
 const SMALLEST_BATCH = 4;
 
-function ioUringFromEnvironment(): boolean {
-  const value = process.env.ASYNCIO_IO_URING || '1';
+/** The option `name` or, without it, the environment's `variable`. On unless one says otherwise. */
+function readSwitch(option: unknown, name: string, variable: string): boolean {
+  if (typeof option === 'boolean') return option;
+  if (option !== undefined) {
+    throw new TypeError(`${name} must be true or false, but is ${describeValue(option)}.`);
+  }
+  const value = process.env[variable] || '1';
   if (value === '0' || value === '1') return value === '1';
-  throw new RangeError(
-    `ASYNCIO_IO_URING is ${JSON.stringify(value)}. Set it to 0 or 1, or unset it.`,
-  );
+  throw new RangeError(`${variable} is ${JSON.stringify(value)}. Set it to 0 or 1, or unset it.`);
 }
 
 /** The loop on edge-triggered epoll and raw sockets. It is the default on Linux. */
 export class SelectorEventLoop extends AbstractEventLoop {
   readonly #smallestBatch: number;
+  readonly #mayBusyPoll: boolean;
 
   /** Throws `NotImplementedError` where epoll or `koffi` is missing. */
   constructor(options: SelectorEventLoopOptions = {}) {
     const isInternal = typeof options === 'object' && options?.smallestBatch !== undefined;
-    if (!isInternal) checkOptions(options, 'SelectorEventLoop', ['ioUring']);
-    const { ioUring = ioUringFromEnvironment(), smallestBatch = SMALLEST_BATCH } = options;
-    if (typeof ioUring !== 'boolean') {
-      throw new TypeError(`ioUring must be true or false, but is ${describeValue(ioUring)}.`);
-    }
+    if (!isInternal) checkOptions(options, 'SelectorEventLoop', ['ioUring', 'busyPoll']);
+    const ioUring = readSwitch(options.ioUring, 'ioUring', 'ASYNCIO_IO_URING');
+    const busyPoll = readSwitch(options.busyPoll, 'busyPoll', 'ASYNCIO_BUSY_POLL');
     const reason = selectorUnavailableReason();
     if (reason !== null) {
       throw new NotImplementedError(
@@ -47,12 +54,13 @@ export class SelectorEventLoop extends AbstractEventLoop {
       );
     }
     super();
-    this.#smallestBatch = ioUring ? smallestBatch : Infinity;
+    this.#smallestBatch = ioUring ? (options.smallestBatch ?? SMALLEST_BATCH) : Infinity;
+    this.#mayBusyPoll = busyPoll;
   }
 
   /** @internal */
   protected createBackend(): Backend {
-    return new SelectorBackend(this, this.#smallestBatch);
+    return new SelectorBackend(this, this.#smallestBatch, this.#mayBusyPoll);
   }
 
   /** @internal */

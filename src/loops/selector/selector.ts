@@ -3,10 +3,11 @@ import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Runnable, Scheduler } from '../../core/scheduler.js';
 import type { Timer } from '../../core/timers.js';
 import { releaseObservers } from '../../sys/descriptors.js';
-import type { Epoll } from '../../sys/epoll.js';
+import { type Epoll, EPOLLIN } from '../../sys/epoll.js';
 import { EpollWatcher } from '../../sys/epoll-watcher.js';
 import { EEXIST, EPERM } from '../../sys/errno.js';
 import { checkResult } from '../../sys/errors.js';
+import { LonePeer, NOBODY } from './lone-peer.js';
 
 /** Whatever has a descriptor in the selector. */
 export interface Registration {
@@ -16,6 +17,10 @@ export interface Registration {
   readonly isOwner: boolean;
   /** Notes what epoll reported. It may queue steps, but runs no user code. */
   notice(events: number): void;
+  /** Queues a read that epoll has not called for. Returns false if no read is wanted. */
+  tryReading?(): boolean;
+  /** Whether it reads, and has written since it was last asked. */
+  takeHopeOfReply?(): boolean;
   /** The descriptor is being closed or taken over by someone else, and is no longer registered. */
   evicted(): void;
   close(): void;
@@ -29,14 +34,23 @@ export class Selector {
   readonly #watcher: EpollWatcher;
   readonly #epoll: Epoll;
   readonly #byDescriptor: (Registration | undefined)[] = [];
+  readonly #lonePeer = new LonePeer();
+  readonly #mayBusyPoll: boolean;
   #count = 0;
   #lastTag = 0;
   #watching = false;
+  /** Whether Node has just found the epoll instance readable, and no poll has followed. */
+  #isWaking = false;
 
-  constructor(loop: CoreEventLoop) {
+  constructor(loop: CoreEventLoop, mayBusyPoll: boolean) {
+    this.#mayBusyPoll = mayBusyPoll;
     this.#loop = loop;
     this.scheduler = loop.scheduler;
-    this.#watcher = new EpollWatcher(() => this.scheduler.turnNow());
+    this.#watcher = new EpollWatcher(() => {
+      this.#isWaking = true;
+      this.scheduler.turnNow();
+      this.#isWaking = false;
+    });
     this.#watcher.keepAlive(false);
     this.#epoll = this.#watcher.epoll;
     releaseObservers.add(this.#evict);
@@ -89,8 +103,12 @@ export class Selector {
   poll(): void {
     if (this.#count === 0 && !this.#watching) return;
     this.watch();
+    if (this.#guessWhoWoke()) return;
     const epoll = this.#epoll;
-    const count = epoll.poll();
+    const count = epoll.poll() || this.#awaitReply();
+    if (count <= 0) return;
+    const isLoneInput = count === 1 && (epoll.eventsAt(0) & EPOLLIN) !== 0;
+    this.#lonePeer.note(isLoneInput ? epoll.fdAt(0) : NOBODY);
     for (let i = 0; i < count; i++) {
       const holder = this.#byDescriptor[epoll.fdAt(i)];
       if (holder !== undefined && holder.tag === epoll.tagAt(i)) holder.notice(epoll.eventsAt(i));
@@ -113,6 +131,24 @@ export class Selector {
     for (const holder of this.#byDescriptor) holder?.close();
     releaseObservers.delete(this.#evict);
     this.#watcher.close();
+  }
+
+  get #loneHolder(): Registration | undefined {
+    const fd = this.#lonePeer.descriptor;
+    return fd === NOBODY ? undefined : this.#byDescriptor[fd];
+  }
+
+  /** Saves a system call before the read. The turn's next poll finds whatever else has happened. */
+  #guessWhoWoke(): boolean {
+    if (!this.#isWaking) return false;
+    this.#isWaking = false;
+    return this.#loneHolder?.tryReading?.() ?? false;
+  }
+
+  /** Stays awake for a lone peer that was just written to. Returns the number of events. */
+  #awaitReply(): number {
+    if (!this.#mayBusyPoll || this.scheduler.readyCount > 0) return 0;
+    return this.#loneHolder?.takeHopeOfReply?.() ? this.#lonePeer.busyPoll(this.#epoll) : 0;
   }
 
   readonly #evict = (fd: number): void => {

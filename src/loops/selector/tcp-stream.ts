@@ -18,6 +18,7 @@ export class TcpStream extends SocketStream implements BatchMember {
   /** Bytes that wait in the batch. All else that the stream does to its socket comes after them. */
   #staged = 0;
   #owesSent = false;
+  #hasWritten = false;
 
   constructor(selector: Selector, batcher: Batcher, socket: Socket, peername?: SocketAddress) {
     super(selector, socket, peername);
@@ -37,12 +38,14 @@ export class TcpStream extends SocketStream implements BatchMember {
   }
 
   override write(data: Uint8Array): void {
+    this.#hasWritten = true;
     if (this.#stage(data)) return;
     this.#sendStaged();
     super.write(data);
   }
 
   override writeMany(chunks: readonly Uint8Array[]): void {
+    this.#hasWritten = true;
     let staged = 0;
     while (staged < chunks.length && this.#stage(chunks[staged])) staged++;
     if (staged === chunks.length) return;
@@ -74,6 +77,17 @@ export class TcpStream extends SocketStream implements BatchMember {
     super.notice(events);
     // A peer that sent much will do so again, and that is cheaper to read where it will stay.
     if (this.lastReadSize < Ring.SLOT_SIZE && this.expectsChunk) this.#batcher.addReader(this);
+  }
+
+  tryReading(): boolean {
+    if (this.wantsInput) this.assumeReadable();
+    return this.wantsInput;
+  }
+
+  takeHopeOfReply(): boolean {
+    const hasWritten = this.#hasWritten;
+    this.#hasWritten = false;
+    return hasWritten && this.wantsInput;
   }
 
   batchRead(result: number, slot: Buffer): void {
