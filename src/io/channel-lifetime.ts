@@ -63,7 +63,7 @@ export class ChannelLifetime {
   start(): void {
     if (this.#hasStarted) return;
     this.#hasStarted = true;
-    this.#link.call('connectionMade', [this.#transport], (error) => this.#transport.end(error));
+    this.#link.call('connectionMade', [this.#transport], this.#transport);
     this.#creator?.wake();
     this.#creator = null;
   }

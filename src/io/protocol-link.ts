@@ -7,8 +7,10 @@ import { Operation, operation } from '../core/operation.js';
 import { iscoroutine, isPromiseLike } from '../core/work.js';
 import type { BaseTransport } from './transports.js';
 
-/** Hears that a callback threw or rejected, after that has been reported. */
-export type FailureListener = (error: Error) => void;
+/** What a callback that throws or rejects brings down, after that has been reported. */
+interface Casualty {
+  end(error: Error): void;
+}
 
 /** Every callback is optional, so one that kept its Python spelling would never be missed. */
 const PYTHON_SPELLINGS = [
@@ -76,16 +78,16 @@ export class ProtocolLink<Callbacks extends object> {
   call(
     name: keyof Callbacks & string,
     args: readonly unknown[] = [],
-    onFailure?: FailureListener,
+    casualty?: Casualty,
   ): unknown {
     const { protocol } = this;
     const callback = protocol?.[name] as ((...args: unknown[]) => unknown) | undefined;
     if (callback === undefined || callback === null) return undefined;
     try {
       const result = this.environment.runInAsyncScope(callback, protocol, ...args);
-      return result === undefined ? result : this.watch(name, result, onFailure, protocol);
+      return result === undefined ? result : this.watch(name, result, casualty, protocol);
     } catch (error) {
-      this.fail(name, error, onFailure);
+      this.fail(name, error, casualty);
       return undefined;
     }
   }
@@ -97,7 +99,7 @@ export class ProtocolLink<Callbacks extends object> {
   watch(
     name: string,
     result: unknown,
-    onFailure?: FailureListener,
+    casualty?: Casualty,
     protocol = this.protocol,
   ): unknown {
     if (iscoroutine(result)) {
@@ -105,7 +107,7 @@ export class ProtocolLink<Callbacks extends object> {
       result = this.environment.runInAsyncScope(async () => await work);
     }
     if (result instanceof Promise) {
-      result.catch((error) => isCancellation(error) || this.fail(name, error, onFailure, protocol));
+      result.catch((error) => isCancellation(error) || this.fail(name, error, casualty, protocol));
     }
     return result;
   }
@@ -113,11 +115,11 @@ export class ProtocolLink<Callbacks extends object> {
   fail(
     name: string,
     exception: unknown,
-    onFailure?: FailureListener,
+    casualty?: Casualty,
     protocol = this.protocol,
   ): void {
     const message = `protocol.${name}() failed`;
     this.#loop.callExceptionHandler({ message, exception, transport: this.#transport, protocol });
-    onFailure?.(exception instanceof Error ? exception : new Error(message, { cause: exception }));
+    casualty?.end(exception instanceof Error ? exception : new Error(message, { cause: exception }));
   }
 }

@@ -14,7 +14,7 @@ import type { Direction, StreamChannel, StreamSink } from './backend.js';
 import { ChannelLifetime, cutOffError, describeTransport } from './channel-lifetime.js';
 import type { IoEventLoop } from './io-event-loop.js';
 import type { Closable, OpenSet } from './open-set.js';
-import { checkProtocol, type FailureListener, ProtocolLink } from './protocol-link.js';
+import { checkProtocol, ProtocolLink } from './protocol-link.js';
 import type { StreamCallbacks } from './protocols.js';
 import { type Data, Transport, type WriteBufferLimits } from './transports.js';
 import { WaterMarks } from './water-marks.js';
@@ -58,7 +58,6 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   #flushWaiter: Waiter | null = null;
   /** The transport that took over at `startTls`. */
   #successor: StreamTransport | null = null;
-  readonly #fail: FailureListener = (error) => this.end(error);
 
   constructor(
     loop: IoEventLoop,
@@ -249,17 +248,17 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
 
   lendBuffer(): Uint8Array | null {
     const lender = this.#link.protocol;
-    const buffer = this.#link.call('getBuffer', [-1], this.#fail);
+    const buffer = this.#link.call('getBuffer', [-1], this);
     // After a `setProtocol`, the bytes are for a protocol that cannot see this buffer.
     if (this.#lifetime.hasEnded || this.#link.protocol !== lender) return null;
     if (isUint8Array(buffer) && buffer.length > 0) return buffer;
     const error = new RuntimeError('getBuffer() must return a Uint8Array of at least one byte.');
-    this.#link.fail('getBuffer', error, this.#fail);
+    this.#link.fail('getBuffer', error, this);
     return null;
   }
 
   filled(count: number): void {
-    this.#link.call('bufferUpdated', [count], this.#fail);
+    this.#link.call('bufferUpdated', [count], this);
   }
 
   ended(): void {
@@ -267,7 +266,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const closeUnless = (keepOpen: unknown): void => {
       if (!keepOpen || this.direction === 'read') this.close();
     };
-    const answer = this.#link.call('eofReceived', [], this.#fail);
+    const answer = this.#link.call('eofReceived', [], this);
     if (answer instanceof Promise) answer.then(closeUnless, () => this.close());
     else closeUnless(answer);
   }
@@ -300,9 +299,9 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   #deliver(chunk: Buffer): void {
     try {
       const result: unknown = this.#link.protocol!.dataReceived?.(chunk);
-      if (result !== undefined) this.#link.watch('dataReceived', result, this.#fail);
+      if (result !== undefined) this.#link.watch('dataReceived', result, this);
     } catch (error) {
-      this.#link.fail('dataReceived', error, this.#fail);
+      this.#link.fail('dataReceived', error, this);
     }
   }
 

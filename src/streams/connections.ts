@@ -59,7 +59,7 @@ function serverFactory(caller: string, handler: StreamHandler, limit: number): F
   checkFunction(handler, caller);
   if (isClass(handler)) {
     throw new TypeError(
-      `${caller}() needs a function (reader, writer) => …, but got a class. ` +
+      `${caller}() needs a function (reader, writer) => ..., but got a class. ` +
         'A protocol goes to loop.createServer().',
     );
   }

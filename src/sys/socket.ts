@@ -34,7 +34,7 @@ const sockaddr = new Sockaddr();
 let receiveSpace = Buffer.alloc(0);
 
 /** The owner of every descriptor that has one. */
-const owners = new Map<number, Socket>();
+const owners: (Socket | undefined)[] = [];
 
 /** A descriptor that the kernel has just made, so that there is nothing to ask or check. */
 class Fresh {
@@ -80,9 +80,9 @@ export class Socket {
     this.proto = fresh.kind.proto;
     this.#fd = fresh.fileno;
     // If the number has an owner, it was closed behind that owner's back. It must not close ours.
-    const previous = owners.get(this.#fd);
+    const previous = owners[this.#fd];
     if (previous !== undefined) previous.#fd = CLOSED;
-    owners.set(this.#fd, this);
+    owners[this.#fd] = this;
   }
 
   /** @internal Wraps a descriptor that `accept` has just returned for `listener`. */
@@ -238,7 +238,7 @@ export class Socket {
   }
 
   #forget(): void {
-    owners.delete(this.#fd);
+    owners[this.#fd] = undefined;
     this.#fd = CLOSED;
   }
 }
@@ -264,7 +264,7 @@ function adopt(fd: number): Fresh {
   }
   checkInt(fd, 'fileno');
   checkPlatform();
-  if (owners.has(fd)) {
+  if (owners[fd] !== undefined) {
     throw new RangeError(
       `Descriptor ${fd} belongs to another Socket. Use its dup(), or detach() it first.`,
     );

@@ -166,7 +166,7 @@ function isCloneable(value: unknown): boolean {
 
 function describePath(path: readonly (string | number)[]): string {
   const steps = path.map((key) => (/^\d+$/.test(String(key)) ? `[${key}]` : `.${key}`));
-  return steps.slice(0, 8).join('') + (steps.length > 8 ? '…' : '');
+  return steps.slice(0, 8).join('') + (steps.length > 8 ? '...' : '');
 }
 
 export interface PackOptions {

@@ -193,7 +193,7 @@ export class ChildTransport extends SubprocessTransport {
   #start(): void {
     if (this.#hasStarted) return;
     this.#hasStarted = true;
-    this.#link.call('connectionMade', [this], () => this.close());
+    this.#link.call('connectionMade', [this], { end: () => this.close() });
     this.#creator?.wake();
     this.#creator = null;
   }
