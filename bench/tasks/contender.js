@@ -26,6 +26,7 @@ export const PROGRAMS = {
   async: inNode('async'),
   generators: inNode('generators'),
   scaling: inNode('scaling'),
+  'bare thenables': inNode('thenables'),
   CPython: { command: ['python3', `${HERE}/contenders/cpython.py`], whyMissing: pythonMissing },
   Effect: inNode('effect', () => moduleMissing('effect')),
   Effection: inNode('effection', () => moduleMissing('effection')),

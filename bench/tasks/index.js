@@ -3,6 +3,8 @@ import { Contender, PROGRAMS } from './contender.js';
 
 const STYLES = ['async', 'generators'];
 const PEERS = ['CPython', 'Effect', 'Effection'];
+/** The engine's share of an await, which only the async style pays. */
+const FLOOR = 'bare thenables';
 const NODE_MAJOR = Number.parseInt(process.versions.node);
 
 const AHEAD = {
@@ -15,6 +17,7 @@ const TIMED = [
   {
     title: 'Task switch among 1,000 tasks',
     request: { workload: 'switch', count: 300_000, tasks: 1000 },
+    peers: [...PEERS, FLOOR],
     shares: { generators: 5, Effection: 0.3 },
     targets: {
       async: NODE_MAJOR >= 26 ? { Effect: 1.5 } : { CPython: 2 },
@@ -36,6 +39,7 @@ const TIMED = [
   {
     title: 'An item through a queue of 100',
     request: { workload: 'queue', count: 300_000, capacity: 100 },
+    peers: [...PEERS, FLOOR],
     shares: { generators: 3 },
     targets: AHEAD,
   },
@@ -95,11 +99,12 @@ async function timedRows({ title, request, shares = {}, peers = PEERS, leftOut, 
     });
     return sample(Object.fromEntries(turns), rounds, WARM_UP_ROUNDS);
   });
+  const shownFor = (style) => present.filter((peer) => peer !== FLOOR || style === 'async');
   return STYLES.map((style) => ({
     title: `${title}, ${style}`,
     unit: 'ns of CPU',
     higherIsBetter: false,
-    samples: Object.fromEntries([style, ...present].map((name) => [name, samples[name]])),
+    samples: Object.fromEntries([style, ...shownFor(style)].map((name) => [name, samples[name]])),
     ours: style,
     targets: targets[style],
     skipped,
