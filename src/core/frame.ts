@@ -1,4 +1,4 @@
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource, executionAsyncId } from 'node:async_hooks';
 import type { Context } from './context.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Scope } from './scope.js';
@@ -13,13 +13,20 @@ export interface Frame {
 
 export const frames = new AsyncLocalStorage<Frame | undefined>();
 
-/** A snapshot of every AsyncLocalStorage, users' included. `runInAsyncScope` re-enters it. */
-export type Environment = AsyncResource;
+/** The largest integer that the engine stores without a box, however it was built. */
+const MAX_UNBOXED = 2 ** 30 - 1;
 
-export const RESOURCE_TYPE = 'asyncio';
+/** A snapshot of every AsyncLocalStorage, users' included. `runInAsyncScope` re-enters it. */
+export class Environment extends AsyncResource {
+  constructor() {
+    // Node's default is the same id, but in a box of its own, which the collector has to copy.
+    const trigger = executionAsyncId();
+    super('asyncio', trigger <= MAX_UNBOXED ? trigger | 0 : trigger);
+  }
+}
 
 export function currentEnvironment(): Environment {
-  return new AsyncResource(RESOURCE_TYPE);
+  return new Environment();
 }
 
 /** The current environment, with `frame` in place of the current frame. */

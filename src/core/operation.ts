@@ -46,10 +46,8 @@ export abstract class Operation<T> extends Thenable<T> {
   origin: StackFrame[] | null = null;
   /** @internal */
   private phase = FRESH;
-  /** @internal */
-  private ending: unknown = undefined;
-  /** @internal */
-  private followers: WaitList | null = null;
+  /** @internal Its value or error. Until it has one: the list of those who wait for that, if any. */
+  private ending: unknown = null;
 
   /** @internal */
   constructor(name: string, kind: OperationKind) {
@@ -162,14 +160,15 @@ export abstract class Operation<T> extends Thenable<T> {
 
   /** @internal */
   private conclude(state: number, outcome: unknown): void {
+    const followers = this.phase < RETURNED ? (this.ending as WaitList | null) : null;
     this.phase = state;
     this.ending = outcome;
-    this.followers?.wakeAll();
+    followers?.wakeAll();
   }
 
   /** @internal */
   private *followFirstRun(): Coroutine<T> {
-    if (this.phase === RUNNING) yield (this.followers ??= new WaitList()).add();
+    if (this.phase === RUNNING) yield ((this.ending ??= new WaitList()) as WaitList).add();
     if (this.phase === THREW) throw this.ending;
     return this.ending as T;
   }

@@ -1,19 +1,18 @@
 // A task gets its scope and its fiber only when it starts, or when something asks for them. Tasks
 // are made in bulk, and the collector copies whatever waits for its turn.
-import { AsyncResource } from 'node:async_hooks';
 import { Fiber } from './fiber.js';
-import { RESOURCE_TYPE, runWithFrame } from './frame.js';
+import { Environment, runWithFrame } from './frame.js';
 import { Operation } from './operation.js';
 import type { Runnable } from './scheduler.js';
 import type { Task } from './task.js';
 import { startWork } from './work.js';
 
 /** A task's first step, which is also the snapshot of its creator's environment. */
-export class TaskStart extends AsyncResource implements Runnable {
+export class TaskStart extends Environment implements Runnable {
   readonly task: Task;
 
   constructor(task: Task) {
-    super(RESOURCE_TYPE);
+    super();
     this.task = task;
   }
 
