@@ -3,7 +3,7 @@ import { execSync } from 'node:child_process';
 import { Programs } from './programs.js';
 import { OURS, workloads } from './workloads.js';
 
-const FULL = { rounds: 7, seconds: 0.4, warmUp: 2, memoryRounds: 3 };
+const FULL = { rounds: 11, seconds: 0.4, warmUp: 2, memoryRounds: 3 };
 const QUICK = { rounds: 3, seconds: 0.1, warmUp: 0.3, memoryRounds: 1 };
 /** Descriptors that a server needs besides its connections. */
 const SPARE_DESCRIPTORS = 100;

@@ -138,7 +138,7 @@ async function scalingRow(contender, workload, rounds) {
 }
 
 export default async function measure({ quick, progress }) {
-  const rounds = quick ? 1 : 5;
+  const rounds = quick ? 1 : 9;
   const rows = [];
   for (const row of TIMED) {
     progress(row.title);
