@@ -3,13 +3,16 @@ import { Chain, isEngineResolver } from './chain.js';
 import { currentLoop } from './current-loop.js';
 import { type Coroutine, Fiber, type Suspension } from './fiber.js';
 import { type Frame, frames, openScope } from './frame.js';
-import { RESOLVED } from './microtasks.js';
+import { deliver, inTransit, RESOLVED } from './microtasks.js';
 import type { CancelRequest, Scope } from './scope.js';
 
 type Callback = (outcome: unknown) => unknown;
 
-/** What a first step that was taken without a fiber has yielded, or `null` if none was taken. */
-export type Yielded = Suspension | undefined | null;
+/** Not `null`, which a user's generator can yield. */
+export const NO_STEP: unique symbol = Symbol('no step');
+
+/** What a first step that was taken without a fiber has yielded, if one was taken. */
+export type Yielded = Suspension | undefined | typeof NO_STEP;
 
 /** What operations and futures share: each works under `await` and under `yield*`. */
 export abstract class Thenable<T> implements Promise<T> {
@@ -20,7 +23,7 @@ export abstract class Thenable<T> implements Promise<T> {
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    return subscribe(this, frames.getStore(), onFulfilled, onRejected, null);
+    return subscribe(this, frames.getStore(), onFulfilled, onRejected, NO_STEP);
   }
 
   catch<Rejected = never>(
@@ -47,7 +50,10 @@ export function subscribe<T, Fulfilled, Rejected>(
   yielded: Yielded,
 ): Promise<Fulfilled | Rejected> {
   if (typeof onRejected === 'function' && isEngineResolver(onFulfilled)) {
-    const awaiter = new Awaiter(frame, onFulfilled as Callback, onRejected);
+    const awaiter =
+      inTransit.outcomes === 0
+        ? new Awaiter(frame, onFulfilled as Callback, onRejected)
+        : new FollowingAwaiter(frame, onFulfilled as Callback, onRejected);
     subject.drive(awaiter, true, yielded);
     return awaiter as unknown as Promise<never>;
   }
@@ -124,6 +130,15 @@ export class Awaiter extends Fiber implements Promise<unknown> {
 
   get [Symbol.toStringTag](): string {
     return 'Promise';
+  }
+}
+
+/** Stays behind outcomes in transit, or `Promise.race` would drop an item that was taken first. */
+class FollowingAwaiter extends Awaiter {
+  protected override finish(failed: boolean, outcome: unknown): void {
+    if (inTransit.outcomes === 0) return super.finish(failed, outcome);
+    this.loop.scheduler.hold(this.scope?.task ?? null);
+    void deliver(() => super.finish(failed, outcome), undefined);
   }
 }
 

@@ -1,8 +1,28 @@
 export const RESOLVED: Promise<void> = Promise.resolve();
 
+export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
 /** Like `queueMicrotask`, without the AsyncResource that Node wraps around its callback. */
 export function inMicrotask(callback: () => void): void {
   void RESOLVED.then(callback);
+}
+
+/** How many outcomes `deliver` has yet to hand over. Nothing that came later may overtake them. */
+export const inTransit = { outcomes: 0 };
+
+/** Calls `callback(outcome)` in a microtask, and gives a promise for its result. */
+export function deliver<T, R>(
+  callback: (outcome: T) => R | PromiseLike<R>,
+  outcome: T,
+): Promise<R> {
+  const result = RESOLVED.then(() => {
+    inTransit.outcomes--;
+    return callback(outcome);
+  });
+  inTransit.outcomes++;
+  return result;
 }
 
 /** Node runs a tick that was queued by a microtask only when no microtask is left. */

@@ -1,5 +1,6 @@
 import {
   type Awaiter,
+  NO_STEP,
   subscribe,
   takeOverdueCancel,
   Thenable,
@@ -10,7 +11,7 @@ import { currentLoop, loopOf } from './current-loop.js';
 import { debugging, warn } from './debug.js';
 import { type Coroutine, overdue, type Steps, suspending, type Suspension } from './fiber.js';
 import { currentScope, frames, openScope } from './frame.js';
-import { RESOLVED } from './microtasks.js';
+import { deliver, isPromiseLike } from './microtasks.js';
 import type { CancelRequest, Scope } from './scope.js';
 import { captureStack, type StackFrame } from './stack.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
@@ -80,7 +81,7 @@ export abstract class Operation<T> extends Thenable<T> {
   }
 
   /**
-   * @internal Takes the first step without a fiber. One that ends there needs none, and a promise
+   * @internal Takes the first step without a fiber. One that ends there needs none, and a microtask
    * for its outcome costs less than finding out whether the caller is an `await`.
    */
   override then<Fulfilled = T, Rejected = never>(
@@ -90,7 +91,7 @@ export abstract class Operation<T> extends Thenable<T> {
     const frame = frames.getStore();
     const scope = openScope(frame);
     if (this.phase !== FRESH || scope?.peekCancel()) {
-      return subscribe(this, frame, onFulfilled, onRejected, null);
+      return subscribe(this, frame, onFulfilled, onRejected, NO_STEP);
     }
     this.begin();
     let step: Step<T>;
@@ -98,18 +99,20 @@ export abstract class Operation<T> extends Thenable<T> {
       step = this.takeStep(false, undefined);
     } catch (error) {
       currentLoop(frame).scheduler.hold(scope?.task ?? null);
-      return Promise.reject(error).then(onFulfilled, onRejected);
+      return typeof onRejected === 'function' ? deliver(onRejected, error) : Promise.reject(error);
     }
     if (!step.done) return subscribe(this, frame, onFulfilled, onRejected, step.value);
     currentLoop(frame).scheduler.hold(scope?.task ?? null);
-    const result = step.value === undefined ? RESOLVED : Promise.resolve(step.value);
-    return (result as Promise<T>).then(onFulfilled, onRejected);
+    const { value } = step;
+    if (typeof onFulfilled === 'function' && !isPromiseLike(value))
+      return deliver(onFulfilled, value);
+    return Promise.resolve(value).then(onFulfilled, onRejected);
   }
 
   /** @internal */
   drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void {
     if (this.kind === 'leaf') fiber.environment = null;
-    if (yielded === null) {
+    if (yielded === NO_STEP) {
       fiber.steps = this.stepsForWaiter(fiber.scope);
       return fiber.step(false, undefined);
     }

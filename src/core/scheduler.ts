@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers';
 import { Deque } from './deque.js';
 import type { Fiber } from './fiber.js';
 import type { Environment } from './frame.js';
-import { afterMicrotasks, inMicrotask } from './microtasks.js';
+import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
 import type { Task } from './task.js';
 import { Timer, TimerHeap } from './timers.js';
 
@@ -171,6 +171,8 @@ export class Scheduler {
   release(task: Task<unknown> | null, parked: Fiber | null = null): void {
     if (this.observers.length > 0) this.#notifyPaused(task, parked);
     if (this.#holder !== task || this.#holderParked) return;
+    // A parallel branch found its operation ready, and has yet to go on.
+    if (inTransit.outcomes > 0) return;
     if ((parked as Runnable | null)?.quiet && this.#isQuietStepNext()) {
       // One await hands over to the next, which saves a microtask on each switch.
       this.#endHold();

@@ -3,9 +3,11 @@ import { checkFunction, describeValue } from './errors.js';
 import { type Coroutine, Fiber, type Outcome, type Steps, type Suspension } from './fiber.js';
 import { frames } from './frame.js';
 import type { Future } from './future.js';
-import { inMicrotask } from './microtasks.js';
+import { inMicrotask, isPromiseLike } from './microtasks.js';
 import { Operation, operation } from './operation.js';
 import type { Scope } from './scope.js';
+
+export { isPromiseLike };
 
 /** What `yield*` can wait for. */
 export type Awaitable<T> = Operation<T> | Future<T> | Coroutine<T>;
@@ -31,10 +33,6 @@ function tagOf(value: unknown): unknown {
 
 function isAwaitable(value: unknown): value is Awaitable<unknown> {
   return value instanceof Thenable || tagOf(value) === 'Generator';
-}
-
-export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }
 
 export function checkWork(work: unknown, caller: string): void {
