@@ -81,7 +81,7 @@ export class Scope extends LinkedList<Member> implements Frame {
   }
 
   get context(): Context {
-    return (this.variables ??= this.task!.getContext());
+    return (this.variables ??= this.task!.contextOfWork());
   }
 
   get scope(): Scope {

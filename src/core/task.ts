@@ -91,6 +91,11 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   getContext(): Context {
+    return this.contextOfWork();
+  }
+
+  /** @internal Apart from `getContext`, which a subclass may override. */
+  contextOfWork(): Context {
     return (this.#variables = asContext(this.#variables));
   }
 
