@@ -63,6 +63,21 @@ bothWays('a lone peer that is paused is not read, and holds up no other', async 
   for (const { peer } of [lone, other]) peer.close();
 });
 
+bothWays('input that has arrived comes before a timer that is due', async (loop, t) => {
+  const [lone, other] = [await withRawPeer(loop), await withRawPeer(loop)];
+  await warmUp(loop, lone);
+  const sizeAtDeadline = loop.createFuture<number>();
+  loop.callLater(1000, () => sizeAtDeadline.setResult(other.protocol.size));
+  await whileAsleep(loop, () => {
+    other.peer.send('in time');
+    const late = loop.time() + 1000;
+    t.mock.method(loop, 'time', () => late);
+  });
+  assert.equal(await sizeAtDeadline, 7);
+  t.mock.restoreAll();
+  for (const { peer } of [lone, other]) peer.close();
+});
+
 for (const busyPoll of [true, false]) {
   test(
     `busyPoll: ${busyPoll} polls ${busyPoll ? 'once after a write' : 'never'}`,

@@ -142,7 +142,12 @@ export class Selector {
   #guessWhoWoke(): boolean {
     if (!this.#isWaking) return false;
     this.#isWaking = false;
-    return this.#loneHolder?.tryReading?.() ?? false;
+    const holder = this.#loneHolder;
+    if (holder === undefined) return false;
+    // A timer that is due must not overtake input that has arrived from others.
+    const deadline = this.scheduler.nextDeadline;
+    if (deadline !== null && deadline <= this.#loop.time()) return false;
+    return holder.tryReading?.() ?? false;
   }
 
   /** Stays awake for a lone peer that was just written to. Returns the number of events. */
