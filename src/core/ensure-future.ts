@@ -4,7 +4,8 @@ import { describeValue } from './errors.js';
 import { Future, type FutureOptions } from './future.js';
 import { Operation } from './operation.js';
 import type { Task } from './task.js';
-import { checkWork, isPromiseLike, type Work } from './work.js';
+import { isPromiseLike } from './microtasks.js';
+import { checkWork, type Work } from './work.js';
 
 function isBarePromise(value: unknown): value is PromiseLike<unknown> {
   return isPromiseLike(value) && !(value instanceof Future || value instanceof Operation);

@@ -7,8 +7,6 @@ import { inMicrotask, isPromiseLike } from './microtasks.js';
 import { Operation, operation } from './operation.js';
 import type { Scope } from './scope.js';
 
-export { isPromiseLike };
-
 /** What `yield*` can wait for. */
 export type Awaitable<T> = Operation<T> | Future<T> | Coroutine<T>;
 

@@ -4,7 +4,8 @@ import { describeValue } from '../core/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import type { Environment } from '../core/frame.js';
 import { Operation, operation } from '../core/operation.js';
-import { iscoroutine, isPromiseLike } from '../core/work.js';
+import { isPromiseLike } from '../core/microtasks.js';
+import { iscoroutine } from '../core/work.js';
 import type { BaseTransport } from './transports.js';
 
 /** What a callback that throws or rejects brings down, after that has been reported. */
@@ -96,12 +97,7 @@ export class ProtocolLink<Callbacks extends object> {
    * Treats a rejection of what an async callback returned like a throw. An operation or a generator
    * is lazy and nobody else would start it, so it becomes a promise. Returns that, or `result`.
    */
-  watch(
-    name: string,
-    result: unknown,
-    casualty?: Casualty,
-    protocol = this.protocol,
-  ): unknown {
+  watch(name: string, result: unknown, casualty?: Casualty, protocol = this.protocol): unknown {
     if (iscoroutine(result)) {
       const work = result instanceof Operation ? result : operation(name, result, 'body');
       result = this.environment.runInAsyncScope(async () => await work);
@@ -112,14 +108,11 @@ export class ProtocolLink<Callbacks extends object> {
     return result;
   }
 
-  fail(
-    name: string,
-    exception: unknown,
-    casualty?: Casualty,
-    protocol = this.protocol,
-  ): void {
+  fail(name: string, exception: unknown, casualty?: Casualty, protocol = this.protocol): void {
     const message = `protocol.${name}() failed`;
     this.#loop.callExceptionHandler({ message, exception, transport: this.#transport, protocol });
-    casualty?.end(exception instanceof Error ? exception : new Error(message, { cause: exception }));
+    casualty?.end(
+      exception instanceof Error ? exception : new Error(message, { cause: exception }),
+    );
   }
 }

@@ -5,7 +5,8 @@ import type { Coroutine } from '../core/fiber.js';
 import { checkOptions } from '../core/option-names.js';
 import { Operation, operation } from '../core/operation.js';
 import { WaitList } from '../core/waiter.js';
-import { type Body, isPromiseLike, perform } from '../core/work.js';
+import { isPromiseLike } from '../core/microtasks.js';
+import { type Body, perform } from '../core/work.js';
 import { currentLoop } from '../core/current-loop.js';
 import { runGroup, type TaskGroup } from './task-group.js';
 
