@@ -119,9 +119,10 @@ static void echo(clockid_t server, double seconds, int count, int with_flood) {
   // Accepting, and the growth of the kernel's buffers, stay out of the measurement.
   for (double end = now() + seconds / 5; now() < end;) serve_ready(epoll, 1);
   trips = 0;
-  double start = now(), cpu = seconds_on(server);
+  double start = now(), cpu = seconds_on(server), own = seconds_on(CLOCK_PROCESS_CPUTIME_ID);
   while (now() < start + seconds || trips == 0) serve_ready(epoll, 1);
   cpu = seconds_on(server) - cpu;
+  own = seconds_on(CLOCK_PROCESS_CPUTIME_ID) - own;
   seconds = now() - start;
   for (int i = 0; i < total; i++) {
     while (all[i].received < all[i].goal) serve_ready(epoll, 0);
@@ -129,8 +130,8 @@ static void echo(clockid_t server, double seconds, int count, int with_flood) {
 
   long kept = trips < MAX_SAMPLES ? trips : MAX_SAMPLES;
   qsort(latencies, kept, sizeof *latencies, by_value);
-  printf("{\"trips\":%ld,\"seconds\":%f,\"cpu\":%f,\"p50\":%.9f,\"p99\":%.9f}\n", trips, seconds, cpu,
-         latencies[kept / 2], latencies[kept * 99 / 100]);
+  printf("{\"trips\":%ld,\"seconds\":%f,\"cpu\":%f,\"clientCpu\":%f,\"p50\":%.9f,\"p99\":%.9f}\n",
+         trips, seconds, cpu, own, latencies[kept / 2], latencies[kept * 99 / 100]);
 }
 
 static void hold(int count) {

@@ -3,8 +3,8 @@ import { execSync } from 'node:child_process';
 import { Programs } from './programs.js';
 import { OURS, workloads } from './workloads.js';
 
-const FULL = { rounds: 11, seconds: 0.4, warmUp: 2, memoryRounds: 3 };
-const QUICK = { rounds: 3, seconds: 0.1, warmUp: 0.3, memoryRounds: 1 };
+const FULL = { rounds: 12, seconds: 0.4, warmUp: 2, memoryRounds: 3 };
+const QUICK = { rounds: 4, seconds: 0.1, warmUp: 0.3, memoryRounds: 1 };
 /** Descriptors that a server needs besides its connections. */
 const SPARE_DESCRIPTORS = 100;
 
@@ -30,6 +30,8 @@ async function measureSpeed(programs, load, contenders, plan) {
       for (let i = 0; i < 2; i++) await measure(servers.at(-1), plan.warmUp / 2);
     }
     for (let round = 0; round < plan.rounds; round++) {
+      // A slow client makes fast servers look alike, and a slow server core favours batching.
+      programs.swapCores(servers);
       for (let turn = 0; turn < servers.length; turn++) {
         const index = (round + turn) % servers.length;
         results[index].push(await measure(servers[index], plan.seconds));
@@ -72,9 +74,11 @@ async function rowsOf(programs, { load, contenders, figures }, plan) {
   const measure = load.mode === 'hold' ? measureMemory : measureSpeed;
   const present = names.map((name) => contenders[name]);
   const results = await measure(programs, load, present, plan);
-  return figures.map(({ from, ...row }) => ({
+  const samplesOf = (from, shown) =>
+    Object.fromEntries(shown.map((name) => [name, results[names.indexOf(name)].map(from)]));
+  return figures.map(({ from, isOursAlone, ...row }) => ({
     ...row,
-    samples: Object.fromEntries(names.map((name, index) => [name, results[index].map(from)])),
+    samples: samplesOf(from, isOursAlone ? [OURS] : names),
     ours: OURS,
     skipped,
   }));

@@ -1,24 +1,14 @@
 // Builds, finds, pins and talks to the programs of the network benchmark.
-import { spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { findCores, pinned, succeeds } from '../cores.js';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const succeeds = (command, ...args) => spawnSync(command, args, { stdio: 'ignore' }).status === 0;
-
-/** The first two cores that this process may use, if there are two and `taskset` can pin. */
-function findCores() {
-  const list = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1];
-  const cores = list.split(',').flatMap((range) => {
-    const [first, last = first] = range.split('-').map(Number);
-    return first < last ? [first, first + 1] : [first];
-  });
-  return cores.length >= 2 && succeeds('taskset', '-c', `${cores[0]}`, 'true') ? cores : null;
-}
 
 /** A child process that answers in lines of JSON, and ends when its input does. */
 class Program {
@@ -86,13 +76,20 @@ export class Programs {
       uvloop: [this.#python, here('servers/uvloop_server.py'), style],
       c: [join(this.#folder, 'epoll')],
     }[kind];
-    const server = new Program(this.#pin(0, command), env);
+    const server = new Program(pinned(this.#cores?.[0], command), env);
     return Object.assign(server, await server.answer());
+  }
+
+  /** Moves `servers` to the client's core, and later clients to theirs. */
+  swapCores(servers) {
+    if (this.#cores === null) return;
+    const [core] = this.#cores.reverse();
+    for (const { pid } of servers) execFileSync('taskset', ['-a', '-p', '-c', `${core}`, `${pid}`]);
   }
 
   startClient(server, { mode, connections, size }, seconds) {
     const args = [mode, server.port, server.pid, seconds, connections, size];
-    return new Program(this.#pin(1, [join(this.#folder, 'client'), ...args]));
+    return new Program(pinned(this.#cores?.[1], [join(this.#folder, 'client'), ...args]));
   }
 
   async runClient(server, load, seconds) {
@@ -104,9 +101,5 @@ export class Programs {
 
   remove() {
     rmSync(this.#folder, { recursive: true });
-  }
-
-  #pin(index, command) {
-    return this.#cores ? ['taskset', '-c', this.#cores[index], ...command] : command;
   }
 }

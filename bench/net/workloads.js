@@ -33,6 +33,15 @@ function echo(name, size, contenders, targets) {
       figure(title, 'round trips per CPU second', true, (r) => r.trips / r.cpu, targets),
       figure(`${title}: wall clock`, 'round trips/s', true, (r) => r.trips / r.seconds),
       figure(`${title}: p99`, 'µs', false, (r) => r.p99 * 1e6),
+      {
+        ...figure(
+          `${title}: the client's core`,
+          '% busy',
+          true,
+          (r) => (100 * r.clientCpu) / r.seconds,
+        ),
+        isOursAlone: true,
+      },
     ],
   };
 }

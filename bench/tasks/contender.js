@@ -1,7 +1,10 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { createInterface } from 'node:readline';
+import { findCores, pinned } from '../cores.js';
 
 const HERE = import.meta.dirname;
+/** One core for all, so that a round compares them at one speed. */
+const CORE = findCores()?.[0];
 
 function moduleMissing(name) {
   try {
@@ -39,7 +42,7 @@ export class Contender {
   #answers;
 
   constructor(name) {
-    const [program, ...args] = PROGRAMS[name].command;
+    const [program, ...args] = pinned(CORE, PROGRAMS[name].command);
     this.#name = name;
     this.#child = spawn(program, args, { stdio: ['pipe', 'pipe', 'inherit'] });
     this.#answers = createInterface({ input: this.#child.stdout })[Symbol.asyncIterator]();
