@@ -1,10 +1,6 @@
-// The fields to parse: the public corpus if it is there, and generated ones otherwise.
-import { existsSync, readFileSync } from 'node:fs';
+// The fields to parse: a corpus if EMAIL_CORPUS_DIR names one, and generated ones otherwise.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-
-const folder =
-  process.env.EMAIL_CORPUS_DIR ?? fileURLToPath(new URL('../../../shared/email', import.meta.url));
 
 function generateFields() {
   return Array.from({ length: 200 }, (_, n) => [
@@ -24,10 +20,9 @@ function generateFields() {
 }
 
 export function loadFields() {
+  const folder = process.env.EMAIL_CORPUS_DIR;
+  if (!folder) return { fields: generateFields(), origin: 'generated' };
   const file = join(folder, 'headers.jsonl');
-  if (!existsSync(file)) {
-    return { fields: generateFields(), origin: `generated, because ${file} is absent` };
-  }
   const lines = readFileSync(file, 'utf8').trimEnd().split('\n');
   return { fields: lines.map((line) => JSON.parse(line)), origin: `from ${file}` };
 }

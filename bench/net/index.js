@@ -3,8 +3,8 @@ import { execSync } from 'node:child_process';
 import { Programs } from './programs.js';
 import { OURS, workloads } from './workloads.js';
 
-const FULL = { rounds: 12, seconds: 0.4, warmUp: 2, memoryRounds: 3 };
-const QUICK = { rounds: 4, seconds: 0.1, warmUp: 0.3, memoryRounds: 1 };
+const FULL = { rounds: 12, seconds: 0.4, warmUp: 3, memoryRounds: 3 };
+const QUICK = { rounds: 4, seconds: 0.1, warmUp: 1.5, memoryRounds: 1 };
 /** Descriptors that a server needs besides its connections. */
 const SPARE_DESCRIPTORS = 100;
 
