@@ -1,6 +1,6 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
-import { findCores, pinned } from '../cores.js';
+import { findCores, pinned, succeeds } from '../cores.js';
 
 const HERE = import.meta.dirname;
 /** One core for all, so that a round compares them at one speed. */
@@ -16,8 +16,8 @@ function moduleMissing(name) {
 }
 
 function pythonMissing() {
-  const { status } = spawnSync('python3', ['-c', 'from asyncio import timeout']);
-  return status === 0 ? null : 'python3 3.11 or later is not installed';
+  const isPresent = succeeds('python3', '-c', 'from asyncio import timeout');
+  return isPresent ? null : 'python3 3.11 or later is not installed';
 }
 
 const inNode = (file, whyMissing = () => null) => ({

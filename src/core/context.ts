@@ -24,7 +24,7 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
     return contextOf(this.snapshot);
   }
 
-  /** @internal What a new task starts from: the bare values, if they are all that a copy holds. */
+  /** @internal What a task or callback starts from: the bare values, if they are all that a copy holds. */
   lightCopy(): Context | Values {
     return this.snapshot;
   }

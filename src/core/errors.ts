@@ -69,3 +69,8 @@ export function checkInteger(value: number, name: string, minimum: number): void
     `${name} must be an integer of at least ${minimum}, but is ${describeValue(value)}.`,
   );
 }
+
+export function checkFlag(value: unknown, name: string): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new TypeError(`${name} must be true or false, but is ${describeValue(value)}.`);
+}

@@ -189,7 +189,8 @@ export class Scope extends LinkedList<Member> implements Frame {
    */
   missedCancel(earlierCancels: number): Error | null {
     const { pending, outer } = this;
-    if (pending === null || pending.spent || this.outerCancels() <= earlierCancels) return null;
+    if (pending === null || pending.spent || !this.isCancelledFromOutside(earlierCancels))
+      return null;
     return outer!.peekCancel() ? null : cancelledError(pending.message);
   }
 
@@ -250,6 +251,11 @@ export class Scope extends LinkedList<Member> implements Frame {
   thrownOuterCancels(): number {
     const total = this.outerCancels();
     return total > 0 && this.outer!.peekCancel() ? total - 1 : total;
+  }
+
+  /** `earlierCancels` is what `thrownOuterCancels` gave when this scope opened. */
+  isCancelledFromOutside(earlierCancels: number): boolean {
+    return this.outerCancels() > earlierCancels;
   }
 
   /** Aborts at the next cancel. Clean-up code that runs after that one gets a fresh signal. */

@@ -212,7 +212,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     try {
       return (yield new ScopedWork(scope, work)) as T;
     } catch (error) {
-      const isOwn = scope.cancelCount > 0 && scope.outerCancels() <= earlierCancels;
+      const isOwn = scope.cancelCount > 0 && !scope.isCancelledFromOutside(earlierCancels);
       if (!isOwn || !isCancellation(error)) throw error;
       throw this.#lifetime.error ?? systemError('ECONNABORTED', borrower.name);
     } finally {

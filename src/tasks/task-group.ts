@@ -87,7 +87,7 @@ export class TaskGroup {
       rearmOuterCancel(scope);
       throw new ExceptionGroup('unhandled errors in a TaskGroup', this.#errors);
     }
-    const isOwnCancel = this.#cancelledOwnScope && scope.outerCancels() <= earlierCancels;
+    const isOwnCancel = this.#cancelledOwnScope && !scope.isCancelledFromOutside(earlierCancels);
     if (this.#cancellation !== null && !isOwnCancel) throw this.#cancellation;
     const missed = scope.missedCancel(earlierCancels);
     if (missed !== null) throw missed;

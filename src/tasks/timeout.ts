@@ -98,7 +98,7 @@ function* withDeadline<T>(
   try {
     result = (yield new ScopedWork(scope, () => body(timeout))) as T;
   } catch (error) {
-    const isOwn = timeout.expired() && scope.outerCancels() <= earlierCancels;
+    const isOwn = timeout.expired() && !scope.isCancelledFromOutside(earlierCancels);
     if (!isOwn || !isCancellation(error)) throw error;
     throw timedOut(timeout.when() === deadline ? seconds : null, error);
   } finally {

@@ -1,4 +1,4 @@
-import { describeValue, NotImplementedError } from '../../core/errors.js';
+import { checkFlag, NotImplementedError } from '../../core/errors.js';
 import { checkOptions } from '../../core/option-names.js';
 import type { Backend } from '../../io/backend.js';
 import { selectorUnavailableReason } from '../../sys/support.js';
@@ -27,10 +27,7 @@ const SMALLEST_BATCH = 4;
 
 /** The option `name` or, without it, the environment's `variable`. On unless one says otherwise. */
 function readSwitch(option: unknown, name: string, variable: string): boolean {
-  if (typeof option === 'boolean') return option;
-  if (option !== undefined) {
-    throw new TypeError(`${name} must be true or false, but is ${describeValue(option)}.`);
-  }
+  if (option !== undefined) return checkFlag(option, name);
   const value = process.env[variable] || '1';
   if (value === '0' || value === '1') return value === '1';
   throw new RangeError(`${variable} is ${JSON.stringify(value)}. Set it to 0 or 1, or unset it.`);

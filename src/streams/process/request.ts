@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { describeValue } from '../../core/errors.js';
+import { checkFlag, describeValue } from '../../core/errors.js';
 import { checkOptions } from '../../core/option-names.js';
 import { checkInt } from '../../sys/bytes.js';
 import { DEVNULL, PIPE, type Redirection, type SpawnRequest, STDOUT } from './spawner.js';
@@ -81,11 +81,7 @@ function checkedSettings(
   const cwd = options.cwd instanceof URL ? fileURLToPath(options.cwd) : (options.cwd ?? null);
   if (cwd !== null) checkPath(cwd, 'cwd');
   if (executable !== null) checkPath(executable, 'executable');
-  if (typeof startNewSession !== 'boolean') {
-    throw new TypeError(
-      `startNewSession must be true or false, but is ${describeValue(startNewSession)}.`,
-    );
-  }
+  checkFlag(startNewSession, 'startNewSession');
   const stdio = [
     redirection(stdin, 0),
     redirection(stdout, 1),

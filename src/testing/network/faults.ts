@@ -1,5 +1,5 @@
 import { type Delay, toSeconds } from '../../core/delay.js';
-import { describeValue } from '../../core/errors.js';
+import { checkFlag, describeValue } from '../../core/errors.js';
 
 /** What goes wrong on a network. By default nothing does. */
 export interface Faults {
@@ -33,11 +33,6 @@ function checkDelay(value: unknown, name: string): number {
   const seconds = toSeconds(value as Delay, 'setFaults');
   if (seconds >= 0 && seconds < Infinity) return seconds;
   throw new RangeError(`${name} must be finite and not negative, but is ${seconds}.`);
-}
-
-function checkFlag(value: unknown, name: string): boolean {
-  if (typeof value === 'boolean') return value;
-  throw new TypeError(`${name} must be true or false, but is ${describeValue(value)}.`);
 }
 
 function checkProbability(value: unknown, name: string): number {
