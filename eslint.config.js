@@ -1,36 +1,49 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** The folders of src/, top first. A folder imports only from those after it. */
+/** The folders of src/, top first. A folder imports only from those after it, types included. */
 const LAYERS = [
   'testing',
+  'node',
   'inspect',
   'runner',
   'loops',
+  'process',
   'streams',
   'executors',
   'io',
   'sync',
   'tasks',
   'core',
+  'host',
   'sys',
+  'basics',
 ];
 
-function forbidImports(folder, forbidden) {
-  const patterns = [
-    {
-      regex: `^(\\.\\./)+((${forbidden.join('|')})/|index\\.js$)|^asyncio-ts`,
-      message: `src/${folder} may import only from the layers below it.`,
-    },
-  ];
-  if (folder !== 'sys') patterns.push({ regex: '^koffi', message: 'Only src/sys loads koffi.' });
-  return {
-    files: [`src/${folder}/**/*.ts`],
-    rules: { 'no-restricted-imports': ['error', { patterns }] },
-  };
+/** The same for src/core/, whose own files stand above all of its folders. */
+const CORE_LAYERS = ['*.ts', 'coroutines/**', 'cancellation/**', 'context/**', 'scheduling/**'];
+
+function zonesOf(layers) {
+  return layers.slice(1).map((target, index) => ({
+    target,
+    from: layers.slice(0, index + 1),
+    message: 'Imports point down the layers only. Name a small interface in the lower one.',
+  }));
 }
+
+const folders = ['./src/*.ts', ...LAYERS.map((name) => `./src/${name}/**`)];
+const zones = [
+  ...zonesOf(folders),
+  ...zonesOf(CORE_LAYERS.map((layer) => `./src/core/${layer}`)),
+  { target: './src/email/**', from: folders, message: 'src/email stands alone.' },
+  { target: folders, from: './src/email/**', message: 'src/email stands alone.' },
+];
+
+const noOwnName = { regex: '^asyncio-ts', message: 'Import the file, not the package.' };
+const noKoffi = { regex: '^koffi', message: 'Only src/sys loads koffi.' };
 
 export default defineConfig(
   { ignores: ['dist/'] },
@@ -47,10 +60,20 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts'],
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
+    },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+      'no-restricted-imports': ['error', { patterns: [noOwnName, noKoffi] }],
     },
   },
-  LAYERS.map((folder, index) => forbidImports(folder, [...LAYERS.slice(0, index), 'email'])),
-  forbidImports('email', LAYERS),
+  {
+    files: ['src/sys/**/*.ts'],
+    rules: { 'no-restricted-imports': ['error', { patterns: [noOwnName] }] },
+  },
 );

@@ -12,7 +12,7 @@ const PAGES = {
   loops: ['Event loops', 'loops/public'],
   io: ['Transports, protocols and servers', 'io/public'],
   streams: ['Streams', 'streams/public'],
-  process: ['Subprocesses', 'streams/process/public'],
+  process: ['Subprocesses', 'process/public'],
   executors: ['Executors and threads', 'executors/public'],
   inspect: ['Inspection', 'inspect/public'],
   sys: ['Sockets and their constants', 'sys/public'],

@@ -1,5 +1,6 @@
 // Builds dist/ afresh: declarations by tsc, and the code as a few bundles. Loading 200 modules one
 // by one takes three times as long, and leaves a heap large enough to make collections costly.
+// --no-types leaves the declarations out, which is quicker.
 import { execFileSync } from 'node:child_process';
 import { readdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -72,6 +73,8 @@ async function emitBundles() {
 }
 
 rmSync('dist', { recursive: true, force: true });
-emitDeclarations();
-removeUnreachableDeclarations();
+if (!process.argv.includes('--no-types')) {
+  emitDeclarations();
+  removeUnreachableDeclarations();
+}
 await emitBundles();

@@ -5,7 +5,7 @@ export * from './sync/public.js';
 export * from './io/public.js';
 export * from './executors/public.js';
 export * from './streams/public.js';
-export * from './streams/process/public.js';
+export * from './process/public.js';
 export * from './loops/public.js';
 export * from './runner/public.js';
 export * from './inspect/public.js';

@@ -1,4 +1,4 @@
-import { describeValue } from './errors.js';
+import { describeValue } from '../basics/errors.js';
 import { whenDone } from './future.js';
 import type { Task } from './task.js';
 

@@ -1,7 +1,7 @@
-import { warn } from './debug.js';
-import { describeValue } from './errors.js';
+import { warn } from '../basics/debug.js';
+import { describeValue } from '../basics/errors.js';
+import type { Coroutine } from './coroutines/fiber.js';
 import type { CoreEventLoop } from './event-loop.js';
-import type { Coroutine } from './fiber.js';
 
 type AnyAsyncGenerator = AsyncGenerator<unknown, unknown, never>;
 

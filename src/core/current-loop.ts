@@ -1,33 +1,8 @@
+// The folders below know a loop only as a `FrameLoop`. Every one of those is a `CoreEventLoop`.
+import type { Frame } from './context/frame.js';
+import * as running from './coroutines/running-loop.js';
 import type { CoreEventLoop } from './event-loop.js';
-import { type Frame, frames, openScope } from './frame.js';
 
-/** The loops for code that runs outside any. The runner supplies them, as it knows the classes. */
-export interface FallbackLoops {
-  /** The loop that starts on demand. */
-  defaultLoop(): CoreEventLoop;
-  /** The policy's loop, which is the default loop unless the program has set another. */
-  policyLoop(): CoreEventLoop;
-}
-
-let fallbacks: FallbackLoops;
-
-export function setFallbackLoops(loops: FallbackLoops): void {
-  fallbacks = loops;
-}
-
-/** The loop that `frame` still belongs to, if any. */
-export function loopOf(frame: Frame | undefined): CoreEventLoop | null {
-  const loop = frame?.loop;
-  if (!loop || loop.isClosed()) return null;
-  return loop.scheduler.enabled || openScope(frame) !== null ? loop : null;
-}
-
-/** Where an operation or a new task runs: on a loop that is sure to turn. */
-export function currentLoop(frame: Frame | undefined = frames.getStore()): CoreEventLoop {
-  return loopOf(frame) ?? fallbacks.defaultLoop();
-}
-
-/** Where a future belongs. As in Python, that may be a loop which was set but not yet started. */
-export function loopForFutures(): CoreEventLoop {
-  return loopOf(frames.getStore()) ?? fallbacks.policyLoop();
-}
+export const loopOf = running.loopOf as (frame: Frame | undefined) => CoreEventLoop | null;
+export const currentLoop = running.currentLoop as (frame?: Frame) => CoreEventLoop;
+export const loopForFutures = running.loopForFutures as () => CoreEventLoop;

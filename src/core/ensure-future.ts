@@ -1,10 +1,10 @@
-import { asCancellation } from './cancellation.js';
+import { describeValue } from '../basics/errors.js';
+import { asCancellation } from './cancellation/cancelled-error.js';
+import { Operation } from './coroutines/operation.js';
 import { loopForFutures } from './current-loop.js';
-import { describeValue } from './errors.js';
 import { Future, type FutureOptions } from './future.js';
-import { Operation } from './operation.js';
+import { isPromiseLike } from './scheduling/microtasks.js';
 import type { Task } from './task.js';
-import { isPromiseLike } from './microtasks.js';
 import { checkWork, type Work } from './work.js';
 
 function isBarePromise(value: unknown): value is PromiseLike<unknown> {

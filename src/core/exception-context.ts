@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
+import { formatStack, type StackFrame } from '../basics/stack.js';
 import type { Future } from './future.js';
 import type { Handle } from './handle.js';
-import { formatStack, type StackFrame } from './stack.js';
 import type { Task } from './task.js';
 
 /** What an exception handler is told. Further keys include `protocol`, `transport` and `socket`. */

@@ -1,16 +1,16 @@
 import { inspect } from 'node:util';
-import { type Awaiter, takeOverdueCancel, Thenable, throwOverdue } from './awaiter.js';
-import { cancelledError, isCancellation } from './cancellation.js';
-import { checkContext, type Context } from './context.js';
+import { type CancelledError, checkFunction, InvalidStateError } from '../basics/errors.js';
+import { captureStack, type StackFrame } from '../basics/stack.js';
+import { cancelledError, isCancellation } from './cancellation/cancelled-error.js';
+import { currentScope } from './cancellation/scope.js';
+import { checkContext, type Context } from './context/context.js';
+import { type Awaiter, takeOverdueCancel, Thenable, throwOverdue } from './coroutines/awaiter.js';
+import { type Fiber, type Listener, overdue, type Suspension } from './coroutines/fiber.js';
+import { forgetUnobserved, trackUnobserved } from './coroutines/unobserved.js';
 import { loopForFutures } from './current-loop.js';
-import { type CancelledError, checkFunction, InvalidStateError } from './errors.js';
 import type { CoreEventLoop } from './event-loop.js';
-import { type Fiber, type Listener, overdue, type Suspension } from './fiber.js';
-import { currentScope } from './frame.js';
 import { Handle } from './handle.js';
 import type { AbstractEventLoop, LoopArgument } from './loop-types.js';
-import { captureStack, type StackFrame } from './stack.js';
-import { forgetUnobserved, trackUnobserved } from './unobserved.js';
 
 const PENDING = 0;
 const RETURNED = 1;

@@ -1,10 +1,10 @@
 import { inspect } from 'node:util';
-import { isCancellation } from './cancellation.js';
-import { asContext, type Context, currentContext, type Values } from './context.js';
+import { captureStack, type StackFrame } from '../basics/stack.js';
+import { isCancellation } from './cancellation/cancelled-error.js';
+import { asContext, type Context, currentContext, type Values } from './context/context.js';
+import { currentEnvironment, type Environment, runWithFrame } from './context/frame.js';
 import type { CoreEventLoop } from './event-loop.js';
-import { currentEnvironment, type Environment, runWithFrame } from './frame.js';
-import { captureStack, type StackFrame } from './stack.js';
-import type { Timer } from './timers.js';
+import type { Timer } from './scheduling/timers.js';
 import { iscoroutine } from './work.js';
 
 export type Callback = (...args: never[]) => unknown;

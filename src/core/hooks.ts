@@ -1,10 +1,9 @@
 // How inspection, which is a higher layer, hears of what the core does. An unset hook costs one
 // comparison. Hooks must not throw.
 
+import type { Listener } from './coroutines/fiber.js';
 import type { CoreEventLoop } from './event-loop.js';
-import type { Fiber, Listener } from './fiber.js';
 import type { Future } from './future.js';
-import type { Scope } from './scope.js';
 import type { Task } from './task.js';
 
 export interface Hooks {
@@ -13,9 +12,6 @@ export interface Hooks {
   loopClosed: ((loop: CoreEventLoop) => void) | null;
   debugSwitched: (() => void) | null;
   taskCreated: ((task: Task) => void) | null;
-  /** Called once the cancel has reached the waits that could take it. */
-  scopeCancelled: ((scope: Scope, message: string | undefined) => void) | null;
-  fiberParked: ((fiber: Fiber) => void) | null;
 }
 
 export const hooks: Hooks = {
@@ -23,8 +19,6 @@ export const hooks: Hooks = {
   loopClosed: null,
   debugSwitched: null,
   taskCreated: null,
-  scopeCancelled: null,
-  fiberParked: null,
 };
 
 /** A listener that stands in for a task, or for a future such as the one that `gather` returns. */

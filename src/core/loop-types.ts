@@ -1,5 +1,5 @@
 // Every loop is an AbstractEventLoop, so that is the type which public signatures name.
-// eslint-disable-next-line no-restricted-imports -- only a type, of which nothing remains at run time
+// eslint-disable-next-line import-x/no-restricted-paths -- only a type, of which nothing remains at run time
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import type { CoreEventLoop } from './event-loop.js';
 

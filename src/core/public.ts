@@ -1,6 +1,6 @@
-export { isCancellation } from './cancellation.js';
-export { Context, ContextVar, copyContext, Token } from './context.js';
-export type { Delay, Duration } from './delay.js';
+export { isCancellation } from './cancellation/cancelled-error.js';
+export { Context, ContextVar, copyContext, Token } from './context/context.js';
+export type { Delay, Duration } from '../basics/delay.js';
 export { ensureFuture, wrapFuture } from './ensure-future.js';
 export {
   CancelledError,
@@ -9,15 +9,15 @@ export {
   NotImplementedError,
   RuntimeError,
   TimeoutError,
-} from './errors.js';
+} from '../basics/errors.js';
 export type { ExceptionHandler, TaskFactory } from './event-loop.js';
 export type { ExceptionContext } from './exception-context.js';
-export { type ErrorCondition, ExceptionGroup } from './exception-group.js';
-export type { Coroutine } from './fiber.js';
+export { type ErrorCondition, ExceptionGroup } from '../basics/exception-group.js';
+export type { Coroutine } from './coroutines/fiber.js';
 export { Future, type FutureOptions, isfuture } from './future.js';
 export { Handle, TimerHandle } from './handle.js';
-export type { Operation } from './operation.js';
-export type { StackFrame } from './stack.js';
+export type { Operation } from './coroutines/operation.js';
+export type { StackFrame } from '../basics/stack.js';
 export { allTasks, createTask, currentTask, Task, type TaskOptions } from './task.js';
 export {
   type Awaitable,

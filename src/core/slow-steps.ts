@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
-import { warn } from './debug.js';
+import { warn } from '../basics/debug.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { Handle } from './handle.js';
-import type { Runnable, StepObserver } from './scheduler.js';
+import type { Runnable, StepObserver } from './scheduling/scheduler.js';
+import { Timer } from './scheduling/timers.js';
 import { Task } from './task.js';
 import { taskOf } from './task-fiber.js';
-import { Timer } from './timers.js';
 
 /** The task or the user's callback that a step runs, if it runs one. */
 export function subjectOf(step: Runnable | null): Task<unknown> | Handle | null {

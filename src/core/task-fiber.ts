@@ -1,9 +1,10 @@
 // A task gets its scope and its fiber only when it starts, or when something asks for them. Tasks
 // are made in bulk, and the collector copies whatever waits for its turn.
-import { Fiber } from './fiber.js';
-import { Environment, runWithFrame } from './frame.js';
-import { Operation } from './operation.js';
-import type { Runnable } from './scheduler.js';
+import { Environment, runWithFrame } from './context/frame.js';
+import { Fiber } from './coroutines/fiber.js';
+import { Operation } from './coroutines/operation.js';
+import type { Runnable } from './scheduling/scheduler.js';
+import { taskOfScope } from './scope-views.js';
 import type { Task } from './task.js';
 import { startWork } from './work.js';
 
@@ -32,22 +33,22 @@ export class TaskFiber extends Fiber {
     const creatorsEnvironment = this.environment!;
     this.environment = undefined;
     if (!failed) return runWithFrame(creatorsEnvironment, scope, startTask, this);
-    const work = scope.task!.getCoro();
+    const work = taskOfScope(scope)!.getCoro();
     if (work instanceof Operation) work.close();
     super.resume(true, value);
   }
 
   protected finish(failed: boolean, outcome: unknown): void {
-    this.scope!.task!.fiberFinished(failed, outcome);
+    taskOfScope(this.scope)!.fiberFinished(failed, outcome);
   }
 }
 
 function startTask(fiber: TaskFiber): void {
-  startWork(fiber, fiber.scope!.task!.getCoro());
+  startWork(fiber, taskOfScope(fiber.scope)!.getCoro());
 }
 
 /** The task whose code `step` runs, if any. */
 export function taskOf(step: Runnable | null): Task | null {
-  if (step instanceof Fiber) return step.scope?.task ?? null;
+  if (step instanceof Fiber) return taskOfScope(step.scope);
   return step instanceof TaskStart ? step.task : null;
 }

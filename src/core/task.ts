@@ -1,19 +1,26 @@
 import { inspect } from 'node:util';
+import { warn } from '../basics/debug.js';
+import { RuntimeError } from '../basics/errors.js';
+import { formatStack, parseStack, type StackFrame } from '../basics/stack.js';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
-import type { Awaiter } from './awaiter.js';
 import { isPassingCancel, passCancel } from './cancel-relay.js';
-import { asCancellation, cancelledError } from './cancellation.js';
-import { asContext, checkContext, type Context, currentContext, type Values } from './context.js';
+import { asCancellation, cancelledError } from './cancellation/cancelled-error.js';
+import { currentScope, eagerCreators, Scope } from './cancellation/scope.js';
+import {
+  asContext,
+  checkContext,
+  type Context,
+  currentContext,
+  type Values,
+} from './context/context.js';
+import { frames } from './context/frame.js';
+import type { Awaiter } from './coroutines/awaiter.js';
+import { awaitsItself, type Fiber } from './coroutines/fiber.js';
 import { currentLoop } from './current-loop.js';
-import { warn } from './debug.js';
-import { RuntimeError } from './errors.js';
-import { awaitsItself, type Fiber } from './fiber.js';
-import { currentScope, frames } from './frame.js';
 import { Future, type FutureOptions } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
-import { eagerCreators, Scope } from './scope.js';
-import { formatStack, parseStack, type StackFrame } from './stack.js';
+import { fibersOf, taskOfScope } from './scope-views.js';
 import { TaskFiber, TaskStart } from './task-fiber.js';
 import { checkWork, type Work } from './work.js';
 
@@ -139,7 +146,7 @@ export class Task<T = unknown> extends Future<T> {
         .reverse()
         .slice(0, Math.max(limit, 0));
     }
-    const origin = waitsOf(this.rootScope)[0]?.operation?.origin;
+    const origin = fibersOf(this.rootScope).next().value?.operation?.origin;
     const { name } = this.#work as { name?: string };
     const fallback = { name: name || '<anonymous>', file: null, line: null, column: null };
     return (origin?.length ? origin : [fallback]).slice(0, Math.max(limit, 0)).reverse();
@@ -239,11 +246,6 @@ function mostCancelledChain(scope: Scope): Scope[] {
   return [scope, ...best];
 }
 
-/** The suspended fibers in and beneath `scope`. A task with none is running or in a foreign promise. */
-export function waitsOf(scope: Scope): Fiber[] {
-  return scope.toArray().flatMap((member) => (member instanceof Scope ? waitsOf(member) : member));
-}
-
 export function warnSwallowed(subject: string, origin: StackFrame[] | null): void {
   warn(
     'ASYNCIO_SWALLOWED_CANCEL',
@@ -267,7 +269,7 @@ export function createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
 
 /** The task that is running this code, or `null` in a callback, outside tasks or after the task's end. */
 export function currentTask(loop?: LoopArgument): Task | null {
-  const task = frames.getStore()?.scope?.task;
+  const task = taskOfScope(frames.getStore()?.scope as Scope | null);
   return task && !task.done() && (loop === undefined || task.loop === loop) ? task : null;
 }
 

@@ -1,11 +1,17 @@
-import { Thenable } from './awaiter.js';
-import { checkFunction, describeValue } from './errors.js';
-import { type Coroutine, Fiber, type Outcome, type Steps, type Suspension } from './fiber.js';
-import { frames } from './frame.js';
+import { checkFunction, describeValue } from '../basics/errors.js';
+import type { Scope } from './cancellation/scope.js';
+import { frames } from './context/frame.js';
+import { Thenable } from './coroutines/awaiter.js';
+import {
+  type Coroutine,
+  Fiber,
+  type Outcome,
+  type Steps,
+  type Suspension,
+} from './coroutines/fiber.js';
+import { Operation, operation } from './coroutines/operation.js';
 import type { Future } from './future.js';
-import { inMicrotask, isPromiseLike } from './microtasks.js';
-import { Operation, operation } from './operation.js';
-import type { Scope } from './scope.js';
+import { inMicrotask, isPromiseLike } from './scheduling/microtasks.js';
 
 /** What `yield*` can wait for. */
 export type Awaitable<T> = Operation<T> | Future<T> | Coroutine<T>;

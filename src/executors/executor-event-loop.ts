@@ -1,11 +1,11 @@
+import { type Delay, toOptionalSeconds } from '../basics/delay.js';
+import { checkFunction, describeValue, RuntimeError } from '../basics/errors.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { type Delay, toOptionalSeconds } from '../core/delay.js';
 import { wrapFuture } from '../core/ensure-future.js';
-import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import type { Handle } from '../core/handle.js';
-import { type Operation, operation } from '../core/operation.js';
 import { IoEventLoop } from '../io/io-event-loop.js';
 import { sleep } from '../tasks/sleep.js';
 import { Executor, ThreadPoolExecutor } from './executor.js';

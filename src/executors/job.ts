@@ -1,7 +1,7 @@
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
-import { describeValue } from '../core/errors.js';
+import { describeValue } from '../basics/errors.js';
 import type { CarriedValues } from './clone/carried-context.js';
 import { type Snapshot, takeSnapshot, type WorkerKind } from './clone/snapshot.js';
 

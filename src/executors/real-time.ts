@@ -1,7 +1,5 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-
-/** The longest delay that `setTimeout` takes: 24 days. */
-const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+import { MAX_TIMEOUT_MS } from '../host/timers.js';
 
 /** Whether `promise` resolves within `seconds`. Workers take real time, whatever a loop's clock is. */
 export function withinRealTime(promise: Promise<void>, seconds: number | null): Promise<boolean> {

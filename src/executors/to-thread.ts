@@ -1,6 +1,6 @@
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
 import type { ExecutorEventLoop } from './executor-event-loop.js';
 import { type Job, type PreparedJob, prepareJob } from './job.js';
 

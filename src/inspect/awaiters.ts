@@ -1,6 +1,7 @@
-import { Fiber, type Listener } from '../core/fiber.js';
+import { Fiber, type Listener } from '../core/coroutines/fiber.js';
 import { Future } from '../core/future.js';
 import type { ProxyListener } from '../core/hooks.js';
+import { taskOfScope } from '../core/scope-views.js';
 import { Task } from '../core/task.js';
 
 const declaredAwaiters = new WeakMap<Future, Set<Future>>();
@@ -21,7 +22,9 @@ export function futureDiscardFromAwaitedBy(future: Future, waiter: Future | null
 
 function awaitersBehind(listener: Listener): Future[] {
   const awaiter =
-    listener instanceof Fiber ? listener.scope?.task : (listener as Partial<ProxyListener>).awaiter;
+    listener instanceof Fiber
+      ? taskOfScope(listener.scope)
+      : (listener as Partial<ProxyListener>).awaiter;
   if (!awaiter || awaiter.done()) return [];
   // The futures that `gather` and `shield` return only pass the wait on.
   return awaiter instanceof Task ? [awaiter] : awaitersOf(awaiter);

@@ -1,12 +1,13 @@
+import { checkInteger, describeValue, RuntimeError } from '../basics/errors.js';
+import { captureStack, type StackFrame } from '../basics/stack.js';
+import { frames } from '../core/context/frame.js';
 import { loopOf } from '../core/current-loop.js';
-import { checkInteger, describeValue, RuntimeError } from '../core/errors.js';
-import { frames } from '../core/frame.js';
 import { Future } from '../core/future.js';
-import { captureStack, type StackFrame } from '../core/stack.js';
+import { fibersOf } from '../core/scope-views.js';
 import { currentTask, Task } from '../core/task.js';
 import { awaitersOf } from './awaiters.js';
 import { print, type PrintOptions } from './output.js';
-import { fibersOf, nameOf } from './waits.js';
+import { nameOf } from './waits.js';
 
 export interface FrameCallGraphEntry {
   readonly frame: StackFrame;

@@ -1,9 +1,12 @@
 // Connects inspection to the core. Hooks on hot paths stay unset unless they are in use.
 
-import { debugging, markExiting } from '../core/debug.js';
+import { debugging, markExiting } from '../basics/debug.js';
+import { type Scope, scopeHooks } from '../core/cancellation/scope.js';
+import type { FrameLoop } from '../core/context/frame.js';
+import { fiberHooks } from '../core/coroutines/fiber.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import { hooks } from '../core/hooks.js';
-import type { Scope } from '../core/scope.js';
+import { taskOfScope } from '../core/scope-views.js';
 import { forgetLoop, openLoops, rememberLoop } from './open-loops.js';
 import { watchCancel } from './stuck-cancels.js';
 import { claimTracePath, TraceFile } from './trace-file.js';
@@ -11,13 +14,13 @@ import { Tracer } from './tracer.js';
 import { setTreeSignal } from './tree-signal.js';
 
 const tracePath = claimTracePath();
-const tracers = new WeakMap<CoreEventLoop, Tracer>();
+const tracers = new WeakMap<FrameLoop, Tracer>();
 let traceFile: TraceFile | null = null;
 
 function startTracing(path: string): TraceFile {
   const file = new TraceFile(path);
   hooks.taskCreated = (task) => tracers.get(task.loop)?.taskCreated(task);
-  hooks.fiberParked = ({ loop, scope }) => tracers.get(loop)?.parked(scope?.task ?? null);
+  fiberHooks.parked = ({ loop, scope }) => tracers.get(loop)?.parked(taskOfScope(scope));
   process.on('exit', () => {
     markExiting();
     for (const loop of openLoops()) tracers.get(loop)?.finish();
@@ -42,13 +45,13 @@ function loopClosed(loop: CoreEventLoop): void {
 }
 
 function scopeCancelled(scope: Scope, message: string | undefined): void {
-  tracers.get(scope.loop)?.cancelled(scope.task, message);
+  tracers.get(scope.loop)?.cancelled(taskOfScope(scope), message);
   watchCancel(scope);
 }
 
 function followModes(): void {
   setTreeSignal(debugging.loops > 0);
-  hooks.scopeCancelled = debugging.loops > 0 || traceFile !== null ? scopeCancelled : null;
+  scopeHooks.cancelled = debugging.loops > 0 || traceFile !== null ? scopeCancelled : null;
 }
 
 export function installInspection(): void {

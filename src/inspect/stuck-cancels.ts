@@ -1,8 +1,9 @@
 import { setTimeout } from 'node:timers';
-import { warn } from '../core/debug.js';
+import { warn } from '../basics/debug.js';
+import { Scope } from '../core/cancellation/scope.js';
 import { Future } from '../core/future.js';
-import { Scope } from '../core/scope.js';
-import { fibersOf, nameOf } from './waits.js';
+import { fibersOf, taskOfScope } from '../core/scope-views.js';
+import { nameOf } from './waits.js';
 
 /** In real time, since that is what a foreign promise takes, even under a virtual clock. */
 const PATIENCE_MS = 1000;
@@ -47,7 +48,8 @@ export function watchCancel(scope: Scope): void {
   }, PATIENCE_MS).unref();
 }
 
-function report({ task }: Scope, advice: string): void {
+function report(scope: Scope, advice: string): void {
+  const task = taskOfScope(scope);
   warn(
     'ASYNCIO_STUCK_CANCEL',
     `${task === null ? 'Code outside any task' : `Task ${nameOf(task)}`} is still in a foreign ` +

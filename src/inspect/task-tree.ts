@@ -1,9 +1,9 @@
+import { describeValue } from '../basics/errors.js';
+import { Scope } from '../core/cancellation/scope.js';
+import { frames } from '../core/context/frame.js';
 import { loopOf } from '../core/current-loop.js';
-import { describeValue } from '../core/errors.js';
 import { CoreEventLoop } from '../core/event-loop.js';
-import { frames } from '../core/frame.js';
 import type { LoopArgument } from '../core/loop-types.js';
-import { Scope } from '../core/scope.js';
 import type { Task } from '../core/task.js';
 import { groupOfScope } from '../tasks/task-group.js';
 import { openLoops } from './open-loops.js';

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { CoreEventLoop } from '../core/event-loop.js';
-import type { Runnable, StepObserver } from '../core/scheduler.js';
+import type { Runnable, StepObserver } from '../core/scheduling/scheduler.js';
 import { subjectOf } from '../core/slow-steps.js';
 import { Task } from '../core/task.js';
 import type { TraceFile } from './trace-file.js';

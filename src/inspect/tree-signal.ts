@@ -1,5 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
-import { frames } from '../core/frame.js';
+import { frames } from '../core/context/frame.js';
 import { printTaskTree } from './task-tree.js';
 
 let isListening = false;

@@ -1,21 +1,13 @@
-import type { Fiber } from '../core/fiber.js';
+import type { StackFrame } from '../basics/stack.js';
+import type { Fiber } from '../core/coroutines/fiber.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { Future } from '../core/future.js';
-import { Scope } from '../core/scope.js';
-import type { StackFrame } from '../core/stack.js';
+import { fibersOf } from '../core/scope-views.js';
 import { currentTask, Task } from '../core/task.js';
-import { Waiter } from '../core/waiter.js';
 import { Gathering } from '../tasks/gather.js';
 
 /** How many parallel waits, or children of a `gather`, a description names. */
 const MAX_NAMED = 3;
-
-/** The suspended fibers in and beneath `scope`, found one by one. */
-export function* fibersOf(scope: Scope): Generator<Fiber, void> {
-  for (let member = scope.first; member !== null; member = member.next) {
-    if (member instanceof Scope) yield* fibersOf(member);
-    else yield member;
-  }
-}
 
 /** The task's name, made safe for one line of a terminal. */
 export function nameOf(task: Task): string {

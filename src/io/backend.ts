@@ -5,8 +5,8 @@
 // channel, and never after `close`. Sinks do not throw. Failures are Node-style system errors.
 // An open channel or acceptor keeps the process alive while its loop is able to run.
 
-import type { Coroutine } from '../core/fiber.js';
-import type { Runnable } from '../core/scheduler.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import type { Runnable } from '../core/scheduling/scheduler.js';
 import type { InetAddress, SocketAddress } from '../sys/address.js';
 import type { Socket } from '../sys/socket.js';
 

@@ -1,4 +1,4 @@
-import { checkFunction, describeValue } from '../core/errors.js';
+import { checkFunction, describeValue } from '../basics/errors.js';
 import { checkPort } from '../sys/address.js';
 import { checkInt } from '../sys/bytes.js';
 import {

@@ -1,12 +1,19 @@
-import { warn } from '../core/debug.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
+import { warn } from '../basics/debug.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import type { InetAddress } from '../sys/address.js';
 import type { Socket } from '../sys/socket.js';
 import type { FileLike } from './checks.js';
-import { connectAcceptedSocket, createConnection, createUnixConnection } from './connect.js';
-import { createDatagramEndpoint } from './datagram-endpoint.js';
-import { createServer, createUnixServer } from './listen.js';
+import {
+  connectAcceptedSocket,
+  createConnection,
+  createUnixConnection,
+} from './connections/connect.js';
+import { createDatagramEndpoint } from './connections/datagram-endpoint.js';
+import { createServer, createUnixServer } from './connections/listen.js';
+import { connectPipe } from './connections/pipes.js';
+import type { Server } from './connections/server.js';
+import { startTls } from './connections/start-tls.js';
 import { OpenSet } from './open-set.js';
 import type {
   Connected,
@@ -19,14 +26,16 @@ import type {
   UnixConnectionOptions,
   UnixServerOptions,
 } from './options.js';
-import { connectPipe } from './pipes.js';
-import type { DatagramCallbacks, StreamCallbacks } from './protocols.js';
-import { sendfile } from './sendfile.js';
-import type { Server } from './server.js';
-import { SocketEventLoop } from './socket-event-loop.js';
-import { startTls } from './start-tls.js';
+import { sendfile } from './sockets/sendfile.js';
+import { SocketEventLoop } from './sockets/socket-event-loop.js';
 import type { SslOption } from './tls/index.js';
-import type { DatagramTransport, ReadTransport, Transport, WriteTransport } from './transports.js';
+import type { DatagramCallbacks, StreamCallbacks } from './transports/protocols.js';
+import type {
+  DatagramTransport,
+  ReadTransport,
+  Transport,
+  WriteTransport,
+} from './transports/transports.js';
 
 /** The methods of every loop that make and use transports. */
 export abstract class IoEventLoop extends SocketEventLoop {

@@ -1,6 +1,6 @@
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
-import type { Coroutine } from '../core/fiber.js';
-import { WaitList } from '../core/waiter.js';
 
 /** Ample for a peer on the same loop that reads, and short if it does not. */
 const HEAD_START_SECONDS = 1;

@@ -1,4 +1,4 @@
-import type { Delay } from '../core/delay.js';
+import type { Delay } from '../basics/delay.js';
 import type { Socket } from '../sys/socket.js';
 import type { TlsOptions } from './tls/index.js';
 

@@ -1,6 +1,6 @@
 export type { TransportSocket } from './backend.js';
 export type { FileLike } from './checks.js';
-export type { AddressInfo, AddressInfoOptions, NameInfo } from './names.js';
+export type { AddressInfo, AddressInfoOptions, NameInfo } from './sockets/names.js';
 export type * from './options.js';
 export {
   BaseProtocol,
@@ -9,9 +9,9 @@ export {
   DatagramProtocol,
   Protocol,
   type StreamCallbacks,
-} from './protocols.js';
-export { SendfileNotAvailableError } from './sendfile.js';
-export { AbstractServer, Server } from './server.js';
+} from './transports/protocols.js';
+export { SendfileNotAvailableError } from './sockets/sendfile.js';
+export { AbstractServer, Server } from './connections/server.js';
 export type { SslOption, SslOptions, TlsOptions } from './tls/index.js';
 export {
   BaseTransport,
@@ -22,4 +22,4 @@ export {
   Transport,
   type WriteBufferLimits,
   WriteTransport,
-} from './transports.js';
+} from './transports/transports.js';

@@ -1,15 +1,15 @@
-import { NotImplementedError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
+import { NotImplementedError } from '../basics/errors.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { ExecutorEventLoop } from '../executors/executor-event-loop.js';
 import { checkFactory } from '../io/checks.js';
 import type { Connected } from '../io/options.js';
-import { Children } from '../streams/process/children.js';
-import type { SubprocessCallbacks, SubprocessTransport } from '../streams/process/contracts.js';
-import { execRequest, shellRequest, type SubprocessOptions } from '../streams/process/request.js';
-import type { Signal } from '../streams/process/signal-number.js';
-import { PIPE, type Spawner, type SpawnRequest } from '../streams/process/spawner.js';
-import { closeIdlePollers } from './process/watchers.js';
+import { Children } from '../process/children.js';
+import type { SubprocessCallbacks, SubprocessTransport } from '../process/contracts.js';
+import { execRequest, shellRequest, type SubprocessOptions } from '../process/request.js';
+import type { Signal } from '../process/signal-number.js';
+import { PIPE, type Spawner, type SpawnRequest } from '../process/spawner.js';
+import { closeIdlePollers } from '../process/watchers/watchers.js';
 import { SignalHandlers } from './signal-handlers.js';
 
 /** What every event loop can do. Get one from `getRunningLoop()` or `newEventLoop()`. */

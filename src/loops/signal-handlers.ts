@@ -1,8 +1,8 @@
 import { isMainThread } from 'node:worker_threads';
-import { checkFunction, RuntimeError } from '../core/errors.js';
+import { checkFunction, RuntimeError } from '../basics/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import { type Callback, Handle } from '../core/handle.js';
-import { type Signal, signalName, signalNumber } from '../streams/process/signal-number.js';
+import { type Signal, signalName, signalNumber } from '../process/signal-number.js';
 
 const UNCATCHABLE = ['SIGKILL', 'SIGSTOP'];
 /** After one of these the faulting instruction runs again, so the loop never gets its turn. */

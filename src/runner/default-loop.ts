@@ -1,7 +1,7 @@
+import { selectorUnavailableReason } from '../host/selector-support.js';
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { ProactorEventLoop } from '../loops/proactor/proactor-event-loop.js';
 import { SelectorEventLoop } from '../loops/selector/selector-event-loop.js';
-import { selectorUnavailableReason } from '../sys/support.js';
 
 /** The loop that `ASYNCIO_LOOP` names, or else the best one that works here. */
 export function newPlatformLoop(): AbstractEventLoop {

@@ -1,9 +1,10 @@
-import { loopOf, setFallbackLoops } from '../core/current-loop.js';
-import { describeValue, RuntimeError } from '../core/errors.js';
-import { frames } from '../core/frame.js';
+import { describeValue, RuntimeError } from '../basics/errors.js';
+import { frames } from '../core/context/frame.js';
+import { setFallbackLoops } from '../core/coroutines/running-loop.js';
+import { loopOf } from '../core/current-loop.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
-import { AbstractChildWatcher } from '../loops/process/child-watcher.js';
-import { newDefaultChildWatcher, setChildWatcherSource } from '../loops/process/watchers.js';
+import { AbstractChildWatcher } from '../process/watchers/child-watcher.js';
+import { newDefaultChildWatcher, setChildWatcherSource } from '../process/watchers/watchers.js';
 import { defaultLoop, newPlatformLoop } from './default-loop.js';
 
 /** Decides which loop code outside any loop gets, how new loops are made, and who watches children. */

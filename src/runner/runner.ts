@@ -1,8 +1,8 @@
+import { type Delay, toSeconds } from '../basics/delay.js';
+import { checkFunction, describeValue, RuntimeError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
 import { checkSignal, cancelOnAbort } from '../core/abort-link.js';
-import { checkContext, type Context, copyContext } from '../core/context.js';
-import { type Delay, toSeconds } from '../core/delay.js';
-import { checkFunction, describeValue, RuntimeError } from '../core/errors.js';
-import { checkOptions } from '../core/option-names.js';
+import { checkContext, type Context, copyContext } from '../core/context/context.js';
 import { currentTask, type Task } from '../core/task.js';
 import { checkWork, type Work } from '../core/work.js';
 import { isClass } from '../io/checks.js';

@@ -1,4 +1,4 @@
-import type { Coroutine } from '../core/fiber.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
 import { currentTask, Task } from '../core/task.js';
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { untilDone } from '../tasks/until-done.js';

@@ -1,6 +1,6 @@
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import type { Operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import type { Coroutine } from '../core/fiber.js';
-import type { Operation } from '../core/operation.js';
 import type { IoEventLoop } from '../io/io-event-loop.js';
 
 /**

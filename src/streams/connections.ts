@@ -1,14 +1,15 @@
-import { checkFunction } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
-import { checkOptions } from '../core/option-names.js';
+import { checkFunction } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { isClass } from '../io/checks.js';
 import {
   CONNECTION_OPTIONS,
   SERVER_OPTIONS,
   UNIX_CONNECTION_OPTIONS,
   UNIX_SERVER_OPTIONS,
-} from '../io/known-options.js';
+} from '../io/connections/known-options.js';
+import type { Server } from '../io/connections/server.js';
 import type {
   Connected,
   ConnectionOptions,
@@ -16,8 +17,7 @@ import type {
   UnixConnectionOptions,
   UnixServerOptions,
 } from '../io/options.js';
-import type { Server } from '../io/server.js';
-import type { Transport } from '../io/transports.js';
+import type { Transport } from '../io/transports/transports.js';
 import type { InetAddress } from '../sys/address.js';
 import { onAwaitingLoop } from './awaiting-loop.js';
 import { type StreamHandler, StreamReaderProtocol } from './protocol.js';

@@ -1,8 +1,8 @@
+import { Deque } from '../basics/deque.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { Deque } from '../core/deque.js';
-import type { Coroutine } from '../core/fiber.js';
-import { WaitList } from '../core/waiter.js';
-import type { DatagramTransport } from '../io/transports.js';
+import type { DatagramTransport } from '../io/transports/transports.js';
 import type { SocketAddress } from '../sys/address.js';
 import { FlowControlProtocol } from './flow-control.js';
 

@@ -1,11 +1,11 @@
+import { checkInteger, RuntimeError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { checkInteger, RuntimeError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
-import { checkOptions } from '../core/option-names.js';
-import { DATAGRAM_OPTIONS } from '../io/known-options.js';
+import { DATAGRAM_OPTIONS } from '../io/connections/known-options.js';
 import type { Connected, DatagramEndpointOptions } from '../io/options.js';
-import type { Data, DatagramTransport, ExtraInfo } from '../io/transports.js';
+import type { Data, DatagramTransport, ExtraInfo } from '../io/transports/transports.js';
 import type { SocketAddress } from '../sys/address.js';
 import { asBytes } from '../sys/bytes.js';
 import { onAwaitingLoop } from './awaiting-loop.js';

@@ -1,5 +1,5 @@
-import type { Coroutine } from '../core/fiber.js';
-import { isCancelling } from '../io/cancelling.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { isCancelling } from '../io/connections/cancelling.js';
 import type { FlowControlProtocol } from './flow-control.js';
 
 /**

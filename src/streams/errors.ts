@@ -1,4 +1,4 @@
-import { nameError } from '../core/errors.js';
+import { nameError } from '../basics/errors.js';
 
 /** The stream ended before a read had all that it asked for. */
 export class IncompleteReadError extends Error {

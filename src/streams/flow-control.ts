@@ -1,8 +1,8 @@
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { Operation, type Step } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import type { Coroutine } from '../core/fiber.js';
-import { Operation, type Step } from '../core/operation.js';
-import { WaitList } from '../core/waiter.js';
-import type { BaseTransport } from '../io/transports.js';
+import type { BaseTransport } from '../io/transports/transports.js';
 import { systemError } from '../sys/errors.js';
 import { NEXT_ITERATION } from './reads.js';
 

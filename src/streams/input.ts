@@ -1,6 +1,6 @@
-import { RuntimeError } from '../core/errors.js';
-import { Waiter } from '../core/waiter.js';
-import type { ReadTransport } from '../io/transports.js';
+import { RuntimeError } from '../basics/errors.js';
+import { Waiter } from '../core/coroutines/waiter.js';
+import type { ReadTransport } from '../io/transports/transports.js';
 import { ByteQueue } from './byte-queue.js';
 
 /** What a reader has been given and has not handed out, and the flow control that bounds it. */

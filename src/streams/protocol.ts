@@ -1,8 +1,8 @@
+import { checkFunction, describeValue } from '../basics/errors.js';
 import { currentLoop } from '../core/current-loop.js';
-import { checkFunction, describeValue } from '../core/errors.js';
 import { whenDone } from '../core/future.js';
 import type { Body } from '../core/work.js';
-import type { BaseTransport, Transport } from '../io/transports.js';
+import type { BaseTransport, Transport } from '../io/transports/transports.js';
 import { FlowControlProtocol } from './flow-control.js';
 import { StreamReader } from './reader.js';
 import { StreamWriter } from './writer.js';

@@ -1,7 +1,7 @@
-import { checkInteger, describeValue, RuntimeError } from '../core/errors.js';
-import type { Operation } from '../core/operation.js';
-import { checkOptions } from '../core/option-names.js';
-import type { Data, ReadTransport } from '../io/transports.js';
+import { checkInteger, describeValue, RuntimeError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Operation } from '../core/coroutines/operation.js';
+import type { Data, ReadTransport } from '../io/transports/transports.js';
 import { asBytes } from '../sys/bytes.js';
 import { Input } from './input.js';
 import { NextLine, ReadExactly, ReadLine, ReadSome, ReadToEnd, ReadUntil } from './reads.js';

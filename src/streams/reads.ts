@@ -1,8 +1,8 @@
 // Reads are written without generators, because a server makes one for every message. None takes
 // a byte before the step in which it returns, which is why a cancel loses nothing.
 
+import { Operation, type Step } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { Operation, type Step } from '../core/operation.js';
 import { IncompleteReadError, LimitOverrunError } from './errors.js';
 import type { Input } from './input.js';
 import { NEWLINE, type Separators } from './separators.js';

@@ -1,4 +1,4 @@
-import type { Data } from '../io/transports.js';
+import type { Data } from '../io/transports/transports.js';
 import { asBytes } from '../sys/bytes.js';
 
 /** The first stretch searched for several separators. Each further one is twice as long. */

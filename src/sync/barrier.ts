@@ -1,6 +1,6 @@
-import { checkFunction, checkInteger, nameError, RuntimeError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
+import { checkFunction, checkInteger, nameError, RuntimeError } from '../basics/errors.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { type Body, perform } from '../core/work.js';
 import { Condition } from './condition.js';
 

@@ -1,8 +1,8 @@
-import { isCancellation } from '../core/cancellation.js';
-import { checkFunction, checkInteger, describeValue, RuntimeError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
-import { WaitList } from '../core/waiter.js';
+import { checkFunction, checkInteger, describeValue, RuntimeError } from '../basics/errors.js';
+import { isCancellation } from '../core/cancellation/cancelled-error.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import type { Work } from '../core/work.js';
 import { Lock } from './lock.js';
 import { withHeld } from './permits.js';

@@ -1,6 +1,6 @@
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
-import { WaitList } from '../core/waiter.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 
 /** A flag that tasks can wait for. */
 export class Event {

@@ -1,10 +1,10 @@
+import { RuntimeError } from '../basics/errors.js';
+import { type Linked, LinkedList } from '../basics/linked-list.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { RuntimeError } from '../core/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Linked, LinkedList } from '../core/linked-list.js';
-import { type Operation, operation } from '../core/operation.js';
-import { Waiter } from '../core/waiter.js';
 import type { Work } from '../core/work.js';
 import { withHeld } from './permits.js';
 

@@ -1,6 +1,6 @@
-import type { Coroutine } from '../core/fiber.js';
-import { WaitList } from '../core/waiter.js';
-import { type Operation, operation } from '../core/operation.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import { checkWork, perform, type Work } from '../core/work.js';
 
 /** Permits handed out first come, first served. A woken waiter owns its permit before it runs. */

@@ -1,6 +1,6 @@
 // Written without generators, which would cost more than the rest of handing an item over.
-import { Operation, type Step } from '../core/operation.js';
-import type { Waiter, WaitList } from '../core/waiter.js';
+import { Operation, type Step } from '../core/coroutines/operation.js';
+import type { Waiter, WaitList } from '../core/coroutines/waiter.js';
 import type { Queue } from './queue.js';
 
 const DONE: Step<void> = { done: true, value: undefined };

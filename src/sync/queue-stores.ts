@@ -1,4 +1,4 @@
-import { describeValue } from '../core/errors.js';
+import { describeValue } from '../basics/errors.js';
 
 /** Where a queue keeps its items. It decides which one leaves next. */
 export interface ItemStore<T> {

@@ -1,9 +1,9 @@
-import { Deque } from '../core/deque.js';
-import { checkFunction, describeValue, nameError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { checkOptions } from '../core/option-names.js';
-import { type Operation, operation } from '../core/operation.js';
-import { WaitList } from '../core/waiter.js';
+import { Deque } from '../basics/deque.js';
+import { checkFunction, describeValue, nameError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import { Get, Put } from './queue-operations.js';
 import { type ItemStore, naturalOrder, PriorityHeap, Stack } from './queue-stores.js';
 

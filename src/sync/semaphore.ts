@@ -1,5 +1,5 @@
-import { checkInteger } from '../core/errors.js';
-import { type Operation, operation } from '../core/operation.js';
+import { checkInteger } from '../basics/errors.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import type { Work } from '../core/work.js';
 import { Permits, withHeld } from './permits.js';
 

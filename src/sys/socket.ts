@@ -20,7 +20,7 @@ import {
 import { checkResult, systemError } from './errors.js';
 import { Sockaddr } from './sockaddr.js';
 import * as calls from './socket-calls.js';
-import { selectorUnavailableReason } from './support.js';
+import { systemCallsUnavailableReason } from './support.js';
 import * as transfer from './transfer.js';
 
 const CLOSED = -1;
@@ -290,7 +290,7 @@ function checkKind(family: number, type: number, proto: number): Kind {
 }
 
 function checkPlatform(): void {
-  const reason = selectorUnavailableReason();
+  const reason = systemCallsUnavailableReason();
   if (reason === null) return;
   const error = systemError('ENOSYS', 'socket');
   error.message = `Raw sockets are not available: ${reason}.`;

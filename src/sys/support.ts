@@ -1,4 +1,3 @@
-import { EpollWatcher } from './epoll-watcher.js';
 import { libc } from './libc.js';
 
 /** Where the struct layouts and constants in this folder hold, under glibc and musl alike. */
@@ -6,8 +5,8 @@ const ARCHITECTURES = ['x64', 'arm64'];
 
 let reason: string | null | undefined;
 
-/** Why raw sockets and the selector loop cannot be used here, or null if they can. Loads koffi. */
-export function selectorUnavailableReason(): string | null {
+/** Why the calls in this folder cannot be used here, or null if they can. Loads koffi. */
+export function systemCallsUnavailableReason(): string | null {
   if (reason === undefined) reason = findObstacle();
   return reason;
 }
@@ -22,16 +21,9 @@ function findObstacle(): string | null {
   } catch (error) {
     return `koffi could not be loaded (${firstLine(error)})`;
   }
-  try {
-    new EpollWatcher(() => {}).close();
-  } catch (error) {
-    // Running out of descriptors passes, and says nothing about the platform.
-    const { code } = error as NodeJS.ErrnoException;
-    if (code !== 'EMFILE' && code !== 'ENFILE') return `epoll is unusable (${firstLine(error)})`;
-  }
   return null;
 }
 
-function firstLine(error: unknown): string {
+export function firstLine(error: unknown): string {
   return (error instanceof Error ? error.message : String(error)).split('\n', 1)[0];
 }

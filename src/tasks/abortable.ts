@@ -1,10 +1,10 @@
-import { abortReason } from '../core/cancellation.js';
+import { checkFunction } from '../basics/errors.js';
+import { abortReason } from '../core/cancellation/cancelled-error.js';
+import { currentScope } from '../core/cancellation/scope.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { checkFunction } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { currentScope } from '../core/frame.js';
 import { Future } from '../core/future.js';
-import { type Operation, operation } from '../core/operation.js';
 
 /** Turns a cancel into an abort, and settles only when the foreign promise has. */
 class AbortableCall<T> extends Future<T> {

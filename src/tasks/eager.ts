@@ -1,4 +1,4 @@
-import { checkFunction } from '../core/errors.js';
+import { checkFunction } from '../basics/errors.js';
 import type { TaskFactory } from '../core/event-loop.js';
 import type { FutureOptions } from '../core/future.js';
 import { Task, type TaskOptions } from '../core/task.js';

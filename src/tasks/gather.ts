@@ -1,9 +1,9 @@
-import { cancelledError } from '../core/cancellation.js';
+import { CancelledError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import { cancelledError } from '../core/cancellation/cancelled-error.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
-import { CancelledError } from '../core/errors.js';
 import { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { checkOptions } from '../core/option-names.js';
 import type { ResultOf, Work } from '../core/work.js';
 
 /** Work, or a promise that has already started. */

@@ -1,13 +1,13 @@
-import { wrapFuture } from '../core/ensure-future.js';
-import { checkFunction, checkInteger, describeValue } from '../core/errors.js';
-import { ExceptionGroup } from '../core/exception-group.js';
-import type { Coroutine } from '../core/fiber.js';
-import { checkOptions } from '../core/option-names.js';
-import { Operation, operation } from '../core/operation.js';
-import { WaitList } from '../core/waiter.js';
-import { isPromiseLike } from '../core/microtasks.js';
-import { type Body, perform } from '../core/work.js';
+import { checkFunction, checkInteger, describeValue } from '../basics/errors.js';
+import { ExceptionGroup } from '../basics/exception-group.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { Operation, operation } from '../core/coroutines/operation.js';
+import { WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
+import { wrapFuture } from '../core/ensure-future.js';
+import { isPromiseLike } from '../core/scheduling/microtasks.js';
+import { type Body, perform } from '../core/work.js';
 import { runGroup, type TaskGroup } from './task-group.js';
 
 export interface MapOptions {

@@ -1,13 +1,12 @@
+import { currentScope, type Scope } from '../core/cancellation/scope.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import { listWorks } from '../core/ensure-future.js';
-import type { Coroutine } from '../core/fiber.js';
-import { currentScope } from '../core/frame.js';
 import { Future } from '../core/future.js';
 import type { ProxyListener } from '../core/hooks.js';
-import { type Operation, operation } from '../core/operation.js';
-import type { Scope } from '../core/scope.js';
 import { currentTask } from '../core/task.js';
-import { Waiter } from '../core/waiter.js';
 import { checkWork, type ResultOf, type Work } from '../core/work.js';
 import { untilDone } from './until-done.js';
 

@@ -1,11 +1,11 @@
-import { cancelledError } from '../core/cancellation.js';
+import { cancelledError } from '../core/cancellation/cancelled-error.js';
+import { Scope } from '../core/cancellation/scope.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
-import type { Coroutine } from '../core/fiber.js';
 import { Future, whenDone } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { type Operation, operation } from '../core/operation.js';
-import { Scope } from '../core/scope.js';
 import { checkWork, ScopedWork, type Work } from '../core/work.js';
 
 /**

@@ -1,9 +1,9 @@
+import { type Delay, toSeconds } from '../basics/delay.js';
+import { Operation, type Step } from '../core/coroutines/operation.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { type Delay, toSeconds } from '../core/delay.js';
-import { Operation, type Step } from '../core/operation.js';
-import type { Scheduler } from '../core/scheduler.js';
-import type { Timer } from '../core/timers.js';
-import { Waiter } from '../core/waiter.js';
+import type { Scheduler } from '../core/scheduling/scheduler.js';
+import type { Timer } from '../core/scheduling/timers.js';
 
 const NEXT_ITERATION: Step<never> = { done: false, value: undefined };
 

@@ -1,13 +1,15 @@
-import { asCancellation, isCancellation } from '../core/cancellation.js';
+import { checkFunction, RuntimeError } from '../basics/errors.js';
+import { ExceptionGroup } from '../basics/exception-group.js';
+import { asCancellation, isCancellation } from '../core/cancellation/cancelled-error.js';
+import { Scope } from '../core/cancellation/scope.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { Operation, operation } from '../core/coroutines/operation.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { checkFunction, RuntimeError } from '../core/errors.js';
-import { ExceptionGroup } from '../core/exception-group.js';
-import type { Coroutine } from '../core/fiber.js';
+import type { CoreEventLoop } from '../core/event-loop.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { Operation, operation } from '../core/operation.js';
-import { Scope } from '../core/scope.js';
+import { taskOfScope } from '../core/scope-views.js';
 import type { Task, TaskOptions } from '../core/task.js';
-import { Waiter } from '../core/waiter.js';
 import { type Body, checkWork, perform, ScopedWork, type Work } from '../core/work.js';
 
 /** The open groups by their scope, for inspection. */
@@ -46,9 +48,9 @@ export class TaskGroup {
         `This task group ${finished ? 'is finished' : 'is shutting down'}, so it takes no more tasks.`,
       );
     }
-    const task = this.#scope.loop.createTask(work, options);
+    const task = (this.#scope.loop as CoreEventLoop).createTask(work, options);
     this.tasks.add(task);
-    whenDoneFor(this.#scope.task, task, () => this.#childDone(task));
+    whenDoneFor(taskOfScope(this.#scope), task, () => this.#childDone(task));
     // An eager child can shut the group down before it has joined it.
     if (this.#aborting) task.cancel();
     return task;

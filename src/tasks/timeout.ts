@@ -1,13 +1,13 @@
-import { isCancellation } from '../core/cancellation.js';
+import { checkDeadline, type Delay, toOptionalSeconds } from '../basics/delay.js';
+import { checkFunction, RuntimeError, TimeoutError } from '../basics/errors.js';
+import { isCancellation } from '../core/cancellation/cancelled-error.js';
+import { Scope } from '../core/cancellation/scope.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { checkDeadline, type Delay, toOptionalSeconds } from '../core/delay.js';
 import { ensureFuture } from '../core/ensure-future.js';
-import { checkFunction, RuntimeError, TimeoutError } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
-import { type Operation, operation } from '../core/operation.js';
-import { Scope } from '../core/scope.js';
+import { Timer } from '../core/scheduling/timers.js';
 import { warnSwallowed } from '../core/task.js';
-import { Timer } from '../core/timers.js';
 import { type Body, checkWork, ScopedWork, type Work } from '../core/work.js';
 import { untilDone } from './until-done.js';
 

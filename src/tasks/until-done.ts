@@ -1,9 +1,9 @@
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import type { Coroutine } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
 import { currentTask } from '../core/task.js';
-import { Waiter } from '../core/waiter.js';
 
 /** Waits for `future` without taking its outcome, and without cancelling it when cancelled. */
 export function* untilDone(future: Future): Coroutine<void> {

@@ -1,14 +1,14 @@
+import { type Delay, toOptionalSeconds } from '../basics/delay.js';
+import { describeValue } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { type Operation, operation } from '../core/coroutines/operation.js';
+import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { type Delay, toOptionalSeconds } from '../core/delay.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
-import { describeValue } from '../core/errors.js';
-import type { Coroutine } from '../core/fiber.js';
 import type { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { checkOptions } from '../core/option-names.js';
-import { type Operation, operation } from '../core/operation.js';
 import { currentTask } from '../core/task.js';
-import { Waiter } from '../core/waiter.js';
 import type { ResultOf } from '../core/work.js';
 import type { WorkOrPromise } from './gather.js';
 

@@ -1,6 +1,6 @@
-import type { Fiber } from '../core/fiber.js';
-import { frames } from '../core/frame.js';
-import type { Runnable, StepObserver } from '../core/scheduler.js';
+import { frames } from '../core/context/frame.js';
+import type { Fiber } from '../core/coroutines/fiber.js';
+import type { Runnable, StepObserver } from '../core/scheduling/scheduler.js';
 import type { Task } from '../core/task.js';
 import { taskOf } from '../core/task-fiber.js';
 import { describeWait, nameOf } from '../inspect/waits.js';
@@ -31,7 +31,7 @@ export class Canceller implements StepObserver {
     if (task !== null) this.#reach(task, 'was woken from');
   }
 
-  taskPaused(task: Task | null, fiber: Fiber | null): void {
+  ownerPaused(task: Task | null, fiber: Fiber | null): void {
     if (fiber !== null && task !== null) this.#parked = task;
   }
 

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
-import { Alarm } from '../core/alarm.js';
-import { warn } from '../core/debug.js';
-import type { Scheduler } from '../core/scheduler.js';
+import { warn } from '../basics/debug.js';
+import { Alarm } from '../core/scheduling/alarm.js';
+import type { Scheduler } from '../core/scheduling/scheduler.js';
 import { RealWaits } from './real-waits.js';
 
 /** A turn of a simulated loop lasts this many readings of its stopwatch, on any machine. */

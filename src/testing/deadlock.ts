@@ -1,4 +1,4 @@
-import { nameError, RuntimeError, TimeoutError } from '../core/errors.js';
+import { nameError, RuntimeError, TimeoutError } from '../basics/errors.js';
 import type { Task } from '../core/task.js';
 import { describeTask, describeWait } from '../inspect/waits.js';
 

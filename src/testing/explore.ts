@@ -1,6 +1,6 @@
-import type { Delay } from '../core/delay.js';
-import { checkInteger, describeValue, nameError, RuntimeError } from '../core/errors.js';
-import { checkOptions } from '../core/option-names.js';
+import type { Delay } from '../basics/delay.js';
+import { checkInteger, describeValue, nameError, RuntimeError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
 import { currentTask, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { Runner } from '../runner/runner.js';

@@ -1,4 +1,4 @@
-import type { Coroutine } from '../core/fiber.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
 import { currentTask } from '../core/task.js';
 import { describeTask } from '../inspect/waits.js';
 import { formatAddress } from '../sys/address.js';

@@ -1,8 +1,9 @@
-import { Fiber } from '../core/fiber.js';
+import { Scope } from '../core/cancellation/scope.js';
+import { Fiber } from '../core/coroutines/fiber.js';
 import type { Future } from '../core/future.js';
-import type { Runnable, StepObserver } from '../core/scheduler.js';
-import { Scope } from '../core/scope.js';
-import { currentTask, Task, waitsOf } from '../core/task.js';
+import type { Runnable, StepObserver } from '../core/scheduling/scheduler.js';
+import { fibersOf, taskOfScope } from '../core/scope-views.js';
+import { currentTask, Task } from '../core/task.js';
 
 /** How much of a task's tree of scopes is searched, so that a wide task costs O(1) too. */
 const SEARCH_LIMIT = 64;
@@ -88,7 +89,7 @@ export class RealWaits implements StepObserver {
 
   stepStarted(step: Runnable): void {
     if (this.#wrapped.size === 0 || !(step instanceof Fiber) || !step.scope?.task) return;
-    const { task } = step.scope;
+    const task = taskOfScope(step.scope)!;
     if (this.#wrapped.get(task)?.waits.delete(step)) this.#suspects.add(task);
   }
 
@@ -96,7 +97,7 @@ export class RealWaits implements StepObserver {
     if (task !== null) this.#suspects.add(task);
   }
 
-  taskPaused(task: Task | null, fiber: Fiber | null): void {
+  ownerPaused(task: Task | null, fiber: Fiber | null): void {
     if (task === null) return;
     if (this.#holders.size > 0 && this.#holders.delete(task)) {
       this.#suspects.add(task);
@@ -120,7 +121,7 @@ export class RealWaits implements StepObserver {
   #countWrapped(task: Task): () => void {
     const wrapped = this.#wrapped.get(task) ?? {
       pending: 0,
-      waits: new Set(waitsOf(task.rootScope)),
+      waits: new Set(fibersOf(task.rootScope)),
     };
     wrapped.pending++;
     this.#wrapped.set(task, wrapped);

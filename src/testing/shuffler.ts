@@ -1,6 +1,6 @@
-import type { Deque } from '../core/deque.js';
-import { Fiber } from '../core/fiber.js';
-import type { Runnable, Scheduler, StepObserver } from '../core/scheduler.js';
+import type { Deque } from '../basics/deque.js';
+import { Fiber } from '../core/coroutines/fiber.js';
+import type { Runnable, Scheduler, StepObserver } from '../core/scheduling/scheduler.js';
 import { TaskStart } from '../core/task-fiber.js';
 import type { Rng } from './rng.js';
 

@@ -1,10 +1,10 @@
+import { type Delay, toSeconds } from '../basics/delay.js';
+import { checkInteger, RuntimeError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import { frames } from '../core/context/frame.js';
 import { loopOf } from '../core/current-loop.js';
-import { type Delay, toSeconds } from '../core/delay.js';
-import { checkInteger, RuntimeError } from '../core/errors.js';
 import type { ExceptionContext } from '../core/exception-context.js';
-import { frames } from '../core/frame.js';
 import type { Future } from '../core/future.js';
-import { checkOptions } from '../core/option-names.js';
 import type { Work } from '../core/work.js';
 import type { Backend } from '../io/backend.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';

@@ -25,7 +25,7 @@ import {
   type Transport,
 } from 'asyncio-ts';
 import type { ConnectRequest } from '../../src/io/backend.js';
-import { interleaveFamilies } from '../../src/io/racing.js';
+import { interleaveFamilies } from '../../src/io/connections/racing.js';
 import { test } from '../support/harness.js';
 import { onEachLoop } from './loops.js';
 import { failureOf, HOST, listen, Recorder, refusingAddress, turns } from './support.js';

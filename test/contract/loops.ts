@@ -9,7 +9,7 @@ import {
   type Work,
 } from 'asyncio-ts';
 import { SimulatedEventLoop } from 'asyncio-ts/testing';
-import { selectorUnavailableReason } from '../../src/sys/support.js';
+import { selectorUnavailableReason } from '../../src/host/selector-support.js';
 import { test } from '../support/harness.js';
 
 /**

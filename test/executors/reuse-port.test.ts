@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { selectorUnavailableReason } from '../../src/sys/support.js';
+import { selectorUnavailableReason } from '../../src/host/selector-support.js';
 
 const example = fileURLToPath(new URL('../../examples/reuse-port.ts', import.meta.url));
 const skip = selectorUnavailableReason() ?? false;

@@ -30,6 +30,8 @@ import {
   waitFor,
   type Work,
 } from 'asyncio-ts';
+import { scopeHooks } from '../../src/core/cancellation/scope.js';
+import { fiberHooks } from '../../src/core/coroutines/fiber.js';
 import { hooks } from '../../src/core/hooks.js';
 import { simulate, test } from '../support/harness.js';
 
@@ -237,10 +239,10 @@ test('no signal listener or hot hook is left once debug mode is over', async () 
   const others = process.listenerCount('SIGUSR2');
   const installed = () => [
     process.listenerCount('SIGUSR2') - others,
-    hooks.scopeCancelled !== null,
+    scopeHooks.cancelled !== null,
   ];
   const during = await simulate(installed, { debug: true });
   assert.deepEqual(during, [process.platform === 'win32' ? 0 : 1, true]);
   assert.deepEqual(installed(), [0, false]);
-  assert.deepEqual([hooks.taskCreated, hooks.fiberParked], [null, null]);
+  assert.deepEqual([hooks.taskCreated, fiberHooks.parked], [null, null]);
 });

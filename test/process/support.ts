@@ -17,7 +17,7 @@ import {
   type Work,
 } from 'asyncio-ts';
 import { bundle } from '../support/bundle.js';
-import { selectorUnavailableReason } from '../../src/sys/support.js';
+import { selectorUnavailableReason } from '../../src/host/selector-support.js';
 import { test } from '../support/harness.js';
 
 export const needsPosix = { skip: process.platform === 'win32' && 'needs a POSIX system' };

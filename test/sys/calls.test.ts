@@ -3,7 +3,7 @@ import { describe, test } from 'node:test';
 import { AF_INET, AF_INET6, AF_UNIX, SOCK_DGRAM } from '../../src/sys/constants.js';
 import { ReceiveBatch, SendBatch } from '../../src/sys/datagram-batch.js';
 import { EAGAIN } from '../../src/sys/errno.js';
-import { EpollWatcher } from '../../src/sys/epoll-watcher.js';
+import { EpollWatcher } from '../../src/host/epoll-watcher.js';
 import { EPOLLIN } from '../../src/sys/epoll.js';
 import { systemError } from '../../src/sys/errors.js';
 import { Sockaddr } from '../../src/sys/sockaddr.js';

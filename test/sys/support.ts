@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { networkInterfaces, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
-import { selectorUnavailableReason } from '../../src/sys/support.js';
+import { selectorUnavailableReason } from '../../src/host/selector-support.js';
 
 /** Test options that skip where there is no selector loop. */
 export const needsSelector = { skip: selectorUnavailableReason() ?? false };

@@ -1,4 +1,4 @@
-import { Context, type ContextVar, currentContext } from '../../core/context.js';
+import { Context, type ContextVar, currentContext } from '../../core/context/context.js';
 import { openSnapshot, type Snapshot, takeSnapshot, type WorkerKind } from './snapshot.js';
 
 /** Context variables by name, since another thread has its own `ContextVar` objects. */

@@ -5,8 +5,8 @@ import {
   NotImplementedError,
   RuntimeError,
   TimeoutError,
-} from '../../core/errors.js';
-import { ExceptionGroup } from '../../core/exception-group.js';
+} from '../../basics/errors.js';
+import { ExceptionGroup } from '../../basics/exception-group.js';
 
 /** The classes that exist on both sides, each before its base class. */
 const SHARED_CLASSES = [

@@ -1,7 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
-import { LoopHandle } from '../threadsafe/loop-handle.js';
 import { emptyRecord, type ErrorRecord, fieldKeys, restoreError } from './error-record.js';
 import { replaceAll } from './replace.js';
 import { isMarkedForTransfer } from './transfer.js';
@@ -23,6 +22,15 @@ export interface Parcel {
   handles: object[];
   urls: UrlStandIn[];
   transfers: TransferListItem[];
+}
+
+type HandleClass = abstract new (...args: never[]) => object;
+
+let handleClass: HandleClass = class {};
+
+/** Names the class of `Parcel.handles`. Its methods send parcels, so it cannot be imported here. */
+export function setHandleClass(loopHandle: HandleClass): void {
+  handleClass = loopHandle;
 }
 
 /** Copies the containers of a value, so that parts can be replaced without touching the original. */
@@ -58,7 +66,7 @@ class Packer {
     if (value instanceof URL || value instanceof URLSearchParams) return this.#packUrl(value);
     if (types.isMap(value)) return this.#packMap(value);
     if (types.isSet(value)) return this.#packSet(value);
-    if (value instanceof LoopHandle) this.parcel.handles.push(value);
+    if (value instanceof handleClass) this.parcel.handles.push(value);
     else if (isRecord(value)) return this.#packFields(value, {});
     else if (this.#isMarked(value)) this.#move(value as TransferListItem);
     return this.#remember(value, value);
@@ -199,7 +207,7 @@ export function pack<T>(value: unknown, options: PackOptions, send: (parcel: Par
 /** The value of a parcel that has arrived. */
 export function unpack({ value, buffers, errors, handles, urls }: Parcel): unknown {
   for (const buffer of buffers) Object.setPrototypeOf(buffer, Buffer.prototype);
-  for (const handle of handles) Object.setPrototypeOf(handle, LoopHandle.prototype);
+  for (const handle of handles) Object.setPrototypeOf(handle, handleClass.prototype);
   const replacements = new Map<unknown, object>();
   for (const record of errors) {
     const error = restoreError(record);

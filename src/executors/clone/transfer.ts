@@ -1,4 +1,4 @@
-import { describeValue } from '../../core/errors.js';
+import { describeValue } from '../../basics/errors.js';
 
 const marked = new WeakSet<object>();
 

@@ -1,5 +1,5 @@
+import { LinkedList } from '../../basics/linked-list.js';
 import type { Future } from '../../core/future.js';
-import { LinkedList } from '../../core/linked-list.js';
 import type { JobRequest } from '../job.js';
 
 export interface QueuedJob {

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Tinypool } from 'tinypool';
-import { nameError, RuntimeError } from '../../core/errors.js';
+import { nameError, RuntimeError } from '../../basics/errors.js';
 import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
 import type { JobReply, JobRequest } from '../job.js';
 import { launch } from './launch.js';

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { restoreContext } from '../clone/carried-context.js';
 import { openSnapshot, takeSnapshot, transfersOf } from '../clone/snapshot.js';
 import { type JobReply, type JobRequest, type JobTarget, MODULE_FORM } from '../job.js';
+// A job's arguments may hold loop handles.
+import '../threadsafe/loop-handle.js';
 
 type JobFunction = (...args: unknown[]) => unknown;
 

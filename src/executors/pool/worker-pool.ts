@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { warn } from '../../core/debug.js';
-import { frames } from '../../core/frame.js';
+import { warn } from '../../basics/debug.js';
+import { frames } from '../../core/context/frame.js';
 import type { Future } from '../../core/future.js';
 import { openSnapshot, type WorkerKind } from '../clone/snapshot.js';
 import type { JobReply, JobRequest } from '../job.js';

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { RuntimeError } from '../../core/errors.js';
+import { RuntimeError } from '../../basics/errors.js';
 import { pack, type Parcel, unpack } from '../clone/parcel.js';
 import { findExposure } from './exposure.js';
 import {

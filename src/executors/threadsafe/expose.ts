@@ -1,5 +1,5 @@
-import { checkInteger, describeValue } from '../../core/errors.js';
-import { checkOptions } from '../../core/option-names.js';
+import { checkInteger, describeValue } from '../../basics/errors.js';
+import { checkOptions } from '../../basics/option-names.js';
 import { type ExposingLoop, Exposure } from './exposure.js';
 import { LoopHandle } from './loop-handle.js';
 

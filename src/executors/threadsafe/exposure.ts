@@ -1,6 +1,6 @@
-import { callbackEnvironment } from '../../core/context.js';
+import { callbackEnvironment } from '../../core/context/context.js';
+import type { Environment } from '../../core/context/frame.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import type { Environment } from '../../core/frame.js';
 import type { Task } from '../../core/task.js';
 import { iscoroutine } from '../../core/work.js';
 import { pack, type Parcel, unpack } from '../clone/parcel.js';

@@ -1,5 +1,6 @@
-import { describeValue, RuntimeError } from '../../core/errors.js';
+import { describeValue, RuntimeError } from '../../basics/errors.js';
 import type { ResultOf } from '../../core/work.js';
+import { setHandleClass } from '../clone/parcel.js';
 import { type Connection, connectionTo } from './connection.js';
 import { findExposure } from './exposure.js';
 import { type Address, currentThreadId } from './protocol.js';
@@ -60,6 +61,8 @@ export class LoopHandle<F> implements ClonedLoopHandle<F>, Disposable {
     this.close();
   }
 }
+
+setHandleClass(LoopHandle);
 
 function connect(handle: unknown, name: string, caller: string): Connection {
   const address = (handle as Partial<LoopHandle<unknown>> | null | undefined)?.address;

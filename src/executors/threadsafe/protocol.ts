@@ -4,7 +4,7 @@
 // Each calling thread claims a *lane*, a BroadcastChannel that only it and the loop have open.
 // Unlike a port it can be opened by name, and like a port it can be read by a thread that blocks.
 import type { BroadcastChannel } from 'node:worker_threads';
-import { RuntimeError } from '../../core/errors.js';
+import { RuntimeError } from '../../basics/errors.js';
 import type { Parcel } from '../clone/parcel.js';
 
 /** Indices into the shared counters. */

@@ -1,9 +1,9 @@
-import { cancelledError } from '../../core/cancellation.js';
+import { type Delay, toOptionalSeconds } from '../../basics/delay.js';
+import { checkFunction, RuntimeError, TimeoutError } from '../../basics/errors.js';
+import { cancelledError } from '../../core/cancellation/cancelled-error.js';
+import { currentScope } from '../../core/cancellation/scope.js';
+import type { Suspension } from '../../core/coroutines/fiber.js';
 import { currentLoop } from '../../core/current-loop.js';
-import { type Delay, toOptionalSeconds } from '../../core/delay.js';
-import { checkFunction, RuntimeError, TimeoutError } from '../../core/errors.js';
-import type { Suspension } from '../../core/fiber.js';
-import { currentScope } from '../../core/frame.js';
 import { Future } from '../../core/future.js';
 import type { Connection } from './connection.js';
 

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers';
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import type { Coroutine } from '../../core/fiber.js';
-import type { Timer } from '../../core/timers.js';
-import { Waiter } from '../../core/waiter.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
 import { deliverChunk } from './deliver.js';
 import { Engine } from './engine.js';

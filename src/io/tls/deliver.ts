@@ -1,6 +1,6 @@
-import type { Deque } from '../../core/deque.js';
+import type { Deque } from '../../basics/deque.js';
+import { release } from '../../host/release.js';
 import type { StreamSink } from '../backend.js';
-import { release } from '../release.js';
 
 /** Gives `sink` the first of `chunks`, or as much of it as fits in the buffer that it lends. */
 export function deliverChunk(chunks: Deque<Buffer>, sink: StreamSink): void {

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
-import { noteFreshMemory } from '../fresh-memory.js';
+import { noteFreshMemory } from '../../host/fresh-memory.js';
+import { nodeStream } from '../../host/node-modules.js';
+import { confirmWrite, readInto } from '../../host/tls-shortcuts.js';
 import { startHandshake } from './handshake.js';
-import { nodeStream } from '../node-modules.js';
 import type { TlsSettings } from './options.js';
-import { confirmWrite, readInto } from './shortcuts.js';
 import { giveUpInputSpace, joinSpace, recordSpace } from './spaces.js';
 
 /** These calls come from inside OpenSSL or from Node's ticks, so they may run no user's code. */

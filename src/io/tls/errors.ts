@@ -1,4 +1,4 @@
-import { TimeoutError } from '../../core/errors.js';
+import { TimeoutError } from '../../basics/errors.js';
 import { systemError } from '../../sys/errors.js';
 import type { TlsSettings } from './options.js';
 

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
-import { nodeNet, nodeTls } from '../node-modules.js';
+import { nodeNet, nodeTls } from '../../host/node-modules.js';
 import type { SslOptions, TlsSettings } from './options.js';
 
 export interface HandshakeListener {

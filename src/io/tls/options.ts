@@ -1,8 +1,8 @@
 import type * as Tls from 'node:tls';
 import { domainToASCII } from 'node:url';
-import { type Delay, toSeconds } from '../../core/delay.js';
-import { describeValue } from '../../core/errors.js';
-import { nodeTls } from '../node-modules.js';
+import { type Delay, toSeconds } from '../../basics/delay.js';
+import { describeValue } from '../../basics/errors.js';
+import { nodeTls } from '../../host/node-modules.js';
 
 const HANDSHAKE_TIMEOUT = 60;
 const SHUTDOWN_TIMEOUT = 30;

@@ -1,7 +1,7 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
+import { noteFreshMemory } from '../../host/fresh-memory.js';
+import { release } from '../../host/release.js';
 import type { StreamChannel } from '../backend.js';
-import { noteFreshMemory } from '../fresh-memory.js';
-import { release } from '../release.js';
 
 /** The inner channel copies what the kernel refuses, so it is never offered more than this. */
 const SLICE_SIZE = 256 * 1024;

@@ -2,9 +2,11 @@ import { linkSync, renameSync, statSync } from 'node:fs';
 import type { AddressInfo, ListenOptions, Server, Socket as NetSocket } from 'node:net';
 import { dirname, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
-import { Deque } from '../../core/deque.js';
-import type { Coroutine } from '../../core/fiber.js';
-import { Waiter } from '../../core/waiter.js';
+import { Deque } from '../../basics/deque.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
+import { bindTcp, descriptorOf, type Handle } from '../../host/net-handles.js';
+import { nodeNet } from '../../host/node-modules.js';
 import type { Acceptor, AcceptSink, ListenRequest } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
@@ -12,9 +14,7 @@ import { systemError } from '../../sys/errors.js';
 import type { Socket } from '../../sys/socket.js';
 import { connectionChannel } from './connections.js';
 import { checkReusePort, restate, unsupported } from './errors.js';
-import { bindTcp, descriptorOf, type Handle } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet } from '../../io/node-modules.js';
 import { SocketView } from './socket-view.js';
 
 /** Node accepts whether or not the loop runs. Beyond the backlog, or this if more, we refuse. */

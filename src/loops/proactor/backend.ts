@@ -1,5 +1,5 @@
-import type { Coroutine } from '../../core/fiber.js';
-import type { Scheduler } from '../../core/scheduler.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import type { Scheduler } from '../../core/scheduling/scheduler.js';
 import type {
   Acceptor,
   Backend,

@@ -1,14 +1,14 @@
 import type { Socket as NetSocket } from 'node:net';
-import type { Coroutine } from '../../core/fiber.js';
-import { Waiter } from '../../core/waiter.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
+import { descriptorOf } from '../../host/net-handles.js';
+import { nodeNet } from '../../host/node-modules.js';
 import type { ConnectRequest, StreamChannel } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
 import type { Socket } from '../../sys/socket.js';
 import { restate, unsupported } from './errors.js';
-import { descriptorOf } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet } from '../../io/node-modules.js';
 import { tcpOption } from './socket-options.js';
 import { SocketView } from './socket-view.js';
 import { NodeStreamChannel } from './stream-channel.js';

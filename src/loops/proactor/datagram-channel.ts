@@ -1,6 +1,6 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { setImmediate } from 'node:timers';
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 import type { DatagramChannel, DatagramSink } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';

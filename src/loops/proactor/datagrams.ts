@@ -1,6 +1,8 @@
 import type { Socket as UdpSocket, SocketOptions } from 'node:dgram';
-import type { Coroutine } from '../../core/fiber.js';
-import { Waiter } from '../../core/waiter.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
+import { datagramDescriptorOf, markConnected } from '../../host/net-handles.js';
+import { nodeDgram } from '../../host/node-modules.js';
 import type { DatagramChannel, DatagramRequest } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
@@ -9,9 +11,7 @@ import type { Socket } from '../../sys/socket.js';
 import { peerOf } from './connections.js';
 import { NodeDatagramChannel } from './datagram-channel.js';
 import { checkReusePort, restate, unsupported } from './errors.js';
-import { datagramDescriptorOf, markConnected } from './handles.js';
 import type { Host } from './host.js';
-import { nodeDgram } from '../../io/node-modules.js';
 import { udpOption } from './socket-options.js';
 import { SocketView, type SocketFacts } from './socket-view.js';
 

@@ -1,5 +1,5 @@
 import { clearInterval, setInterval } from 'node:timers';
-import type { Runnable, Scheduler } from '../../core/scheduler.js';
+import type { Runnable, Scheduler } from '../../core/scheduling/scheduler.js';
 
 const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
 

@@ -1,10 +1,10 @@
 import { closeSync, constants, fstatSync, readFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { descriptorOf, handleOf } from '../../host/net-handles.js';
+import { nodeNet, nodeTty } from '../../host/node-modules.js';
 import type { Direction, StreamChannel } from '../../io/backend.js';
 import { unsupported } from './errors.js';
-import { descriptorOf, handleOf } from './handles.js';
 import type { Host } from './host.js';
-import { nodeNet, nodeTty } from '../../io/node-modules.js';
 import { NodeStreamChannel } from './stream-channel.js';
 
 const LAST_STANDARD_STREAM = 2;

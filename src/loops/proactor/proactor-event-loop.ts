@@ -1,8 +1,9 @@
 import type { Backend } from '../../io/backend.js';
-import type { Spawner } from '../../streams/process/spawner.js';
+import type { Spawner } from '../../process/spawner.js';
+import { portableSpawner } from '../../process/spawners/portable.js';
 import { AbstractEventLoop } from '../abstract-event-loop.js';
 import { ProactorBackend } from './backend.js';
-import { proactorSpawner } from './spawn.js';
+import { pipeHost } from './child-pipes.js';
 
 /**
  * The loop on Node's own networking modules, for wherever Node runs. What they cannot do, such as
@@ -16,6 +17,6 @@ export class ProactorEventLoop extends AbstractEventLoop {
 
   /** @internal */
   protected override get spawner(): Spawner {
-    return proactorSpawner(this);
+    return portableSpawner(this, pipeHost((this.backend as ProactorBackend).host));
   }
 }

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
+import { descriptorOf, readRemainder } from '../../host/net-handles.js';
 import type { Direction, StreamChannel, StreamSink } from '../../io/backend.js';
 import { deliverChunk } from '../../io/tls/deliver.js';
 import { systemError } from '../../sys/errors.js';
 import { restate } from './errors.js';
-import { descriptorOf, readRemainder } from './handles.js';
 import type { Host } from './host.js';
 import { StreamWriter } from './stream-writer.js';
 

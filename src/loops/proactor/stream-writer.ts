@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 
 /** The most that one write hands to Node, and so the step by which `bufferedBytes` falls. */
 const BLOCK_SIZE = 256 * 1024;

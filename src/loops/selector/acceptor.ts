@@ -1,4 +1,4 @@
-import type { Timer } from '../../core/timers.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import type { Acceptor, AcceptSink, StreamChannel, TransportSocket } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { EPOLLIN } from '../../sys/epoll.js';

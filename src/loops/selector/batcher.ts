@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { Runnable, Scheduler } from '../../core/scheduler.js';
+import type { Runnable, Scheduler } from '../../core/scheduling/scheduler.js';
 import { Ring } from '../../sys/ring.js';
 
 /** A socket whose reads and writes can be made along with others. */

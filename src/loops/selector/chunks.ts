@@ -1,6 +1,6 @@
 import { markAsUntransferable } from 'node:worker_threads';
-import { RuntimeError } from '../../core/errors.js';
-import { noteFreshMemory } from '../../io/fresh-memory.js';
+import { RuntimeError } from '../../basics/errors.js';
+import { noteFreshMemory } from '../../host/fresh-memory.js';
 
 /** The most that one read takes, and so a descriptor's share of a round. */
 export const READ_SIZE = 256 * 1024;

@@ -1,4 +1,4 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 import type { DatagramSink } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_UNIX } from '../../sys/constants.js';

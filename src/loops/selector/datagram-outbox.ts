@@ -1,4 +1,4 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { realLength } from '../../sys/bytes.js';
 import { SendBatch } from '../../sys/datagram-batch.js';

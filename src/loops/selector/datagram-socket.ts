@@ -1,5 +1,5 @@
-import { Deque } from '../../core/deque.js';
-import type { Timer } from '../../core/timers.js';
+import { Deque } from '../../basics/deque.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import type { DatagramChannel, DatagramSink } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_UNIX, SHUT_RD, SO_RCVBUF, SOL_SOCKET } from '../../sys/constants.js';

@@ -1,4 +1,4 @@
-import { RuntimeError } from '../../core/errors.js';
+import { RuntimeError } from '../../basics/errors.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import { realLength } from '../../sys/bytes.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLPRI, EPOLLRDHUP } from '../../sys/epoll.js';

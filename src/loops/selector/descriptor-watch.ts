@@ -1,6 +1,6 @@
-import type { Coroutine } from '../../core/fiber.js';
-import type { Runnable } from '../../core/scheduler.js';
-import { WaitList } from '../../core/waiter.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { WaitList } from '../../core/coroutines/waiter.js';
+import type { Runnable } from '../../core/scheduling/scheduler.js';
 import type { DescriptorWatch, Direction } from '../../io/backend.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLONESHOT, EPOLLOUT } from '../../sys/epoll.js';
 import { EBADF } from '../../sys/errno.js';

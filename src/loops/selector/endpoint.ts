@@ -1,4 +1,4 @@
-import type { Runnable } from '../../core/scheduler.js';
+import type { Runnable } from '../../core/scheduling/scheduler.js';
 import { EPOLLET, EPOLLOUT } from '../../sys/epoll.js';
 import type { Registration, Selector } from './selector.js';
 

@@ -1,5 +1,5 @@
+import type { Coroutine } from '../../core/coroutines/fiber.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import type { Coroutine } from '../../core/fiber.js';
 import type {
   Acceptor,
   Backend,

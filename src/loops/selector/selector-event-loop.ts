@@ -1,11 +1,11 @@
-import { checkFlag, NotImplementedError } from '../../core/errors.js';
-import { checkOptions } from '../../core/option-names.js';
+import { checkFlag, NotImplementedError } from '../../basics/errors.js';
+import { checkOptions } from '../../basics/option-names.js';
+import { selectorUnavailableReason } from '../../host/selector-support.js';
 import type { Backend } from '../../io/backend.js';
-import { selectorUnavailableReason } from '../../sys/support.js';
-import type { Spawner } from '../../streams/process/spawner.js';
+import type { Spawner } from '../../process/spawner.js';
+import { selectorSpawner } from '../../process/spawners/posix.js';
 import { AbstractEventLoop } from '../abstract-event-loop.js';
 import { SelectorBackend } from './selector-backend.js';
-import { selectorSpawner } from './spawn/index.js';
 
 export interface SelectorEventLoopOptions {
   /**

@@ -1,10 +1,10 @@
-import { RuntimeError } from '../../core/errors.js';
+import { RuntimeError } from '../../basics/errors.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import type { Runnable, Scheduler } from '../../core/scheduler.js';
-import type { Timer } from '../../core/timers.js';
+import type { Runnable, Scheduler } from '../../core/scheduling/scheduler.js';
+import type { Timer } from '../../core/scheduling/timers.js';
+import { EpollWatcher } from '../../host/epoll-watcher.js';
 import { releaseObservers } from '../../sys/descriptors.js';
 import { type Epoll, EPOLLIN } from '../../sys/epoll.js';
-import { EpollWatcher } from '../../sys/epoll-watcher.js';
 import { EEXIST, EPERM } from '../../sys/errno.js';
 import { checkResult } from '../../sys/errors.js';
 import { LonePeer, NOBODY } from './lone-peer.js';

@@ -1,5 +1,5 @@
-import type { Coroutine } from '../../core/fiber.js';
-import { Waiter } from '../../core/waiter.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_UNIX, IPPROTO_TCP, SHUT_WR, TCP_NODELAY } from '../../sys/constants.js';
 import {

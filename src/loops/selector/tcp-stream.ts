@@ -1,4 +1,4 @@
-import type { Coroutine } from '../../core/fiber.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { realLength } from '../../sys/bytes.js';
 import { AF_UNIX, IPPROTO_TCP } from '../../sys/constants.js';

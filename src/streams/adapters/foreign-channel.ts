@@ -1,10 +1,10 @@
 import { isUint8Array } from 'node:util/types';
-import { Deque } from '../../core/deque.js';
-import { describeValue } from '../../core/errors.js';
+import { Deque } from '../../basics/deque.js';
+import { describeValue } from '../../basics/errors.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import type { IoEventLoop } from '../../io/io-event-loop.js';
-import { StreamTransport } from '../../io/stream-transport.js';
 import { deliverChunk } from '../../io/tls/deliver.js';
+import { StreamTransport } from '../../io/transports/stream-transport.js';
 import type { StreamPair } from '../connections.js';
 import { StreamReaderProtocol } from '../protocol.js';
 import type { StreamReader } from '../reader.js';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { describeValue } from '../../basics/errors.js';
 import { currentLoop } from '../../core/current-loop.js';
-import { describeValue } from '../../core/errors.js';
 import type { IoEventLoop } from '../../io/io-event-loop.js';
 import type { InetAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';

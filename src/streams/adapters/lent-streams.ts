@@ -1,10 +1,10 @@
-import { callbackEnvironment } from '../../core/context.js';
+import { describeValue } from '../../basics/errors.js';
+import { callbackEnvironment } from '../../core/context/context.js';
+import type { Environment } from '../../core/context/frame.js';
+import type { Operation } from '../../core/coroutines/operation.js';
 import { currentLoop } from '../../core/current-loop.js';
-import { describeValue } from '../../core/errors.js';
-import type { Environment } from '../../core/frame.js';
-import type { Operation } from '../../core/operation.js';
 import type { TransportSocket } from '../../io/backend.js';
-import type { Data, WriteTransport } from '../../io/transports.js';
+import type { Data, WriteTransport } from '../../io/transports/transports.js';
 import { AF_INET, AF_INET6 } from '../../sys/constants.js';
 import { StreamReader } from '../reader.js';
 import { StreamWriter } from '../writer.js';

@@ -1,6 +1,7 @@
 import { Duplex } from 'node:stream';
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { WriteTransport } from '../../io/transports.js';
+import { MAX_TIMEOUT_MS } from '../../host/timers.js';
+import type { WriteTransport } from '../../io/transports/transports.js';
 import {
   IPPROTO_TCP,
   SO_KEEPALIVE,
@@ -34,8 +35,6 @@ export interface ConnectionDuplex extends Duplex {
 
 type Callback = (error?: Error | null) => void;
 
-/** The longest delay that `setTimeout` takes. */
-const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 /** The most that Linux takes for `TCP_KEEPIDLE`. */
 const MAX_KEEPIDLE_SECONDS = 32767;
 

@@ -1,4 +1,4 @@
-import type { Data, WriteTransport } from '../../io/transports.js';
+import type { Data, WriteTransport } from '../../io/transports/transports.js';
 import type { StreamReader } from '../reader.js';
 import type { StreamWriter } from '../writer.js';
 import { LentStreams } from './lent-streams.js';

@@ -1,4 +1,4 @@
-import type { Coroutine } from '../../core/fiber.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
 import type {
   Acceptor,
   Backend,

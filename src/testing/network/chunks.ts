@@ -1,4 +1,4 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 
 /** Bytes in order, kept in the chunks that they came in. */
 export class Chunks {

@@ -1,5 +1,5 @@
-import type { Coroutine } from '../../core/fiber.js';
-import { Waiter } from '../../core/waiter.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import { Waiter } from '../../core/coroutines/waiter.js';
 import type { ConnectRequest } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';

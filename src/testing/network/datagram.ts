@@ -1,4 +1,4 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 import type { DatagramChannel, DatagramRequest, DatagramSink } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import {

@@ -1,6 +1,6 @@
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import type { Runnable } from '../../core/scheduler.js';
-import type { Timer } from '../../core/timers.js';
+import type { Runnable } from '../../core/scheduling/scheduler.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import type { Rng } from '../rng.js';
 import { isLoopback } from './addresses.js';
 import { type Conditions, PERFECT } from './faults.js';

@@ -1,5 +1,5 @@
-import { type Delay, toSeconds } from '../../core/delay.js';
-import { checkFlag, describeValue } from '../../core/errors.js';
+import { type Delay, toSeconds } from '../../basics/delay.js';
+import { checkFlag, describeValue } from '../../basics/errors.js';
 
 /** What goes wrong on a network. By default nothing does. */
 export interface Faults {

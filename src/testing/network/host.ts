@@ -1,11 +1,16 @@
-import { checkContext, type Context, copyContext, currentContext } from '../../core/context.js';
-import { checkFunction, RuntimeError } from '../../core/errors.js';
+import { checkFunction, RuntimeError } from '../../basics/errors.js';
+import {
+  checkContext,
+  type Context,
+  copyContext,
+  currentContext,
+} from '../../core/context/context.js';
 import type { ExceptionContext } from '../../core/exception-context.js';
 import { whenDone } from '../../core/future.js';
 import { TimerHandle } from '../../core/handle.js';
-import type { StepObserver } from '../../core/scheduler.js';
+import type { StepObserver } from '../../core/scheduling/scheduler.js';
+import { Timer } from '../../core/scheduling/timers.js';
 import { Task, type TaskOptions } from '../../core/task.js';
-import { Timer } from '../../core/timers.js';
 import { type Body, checkWork, type Work } from '../../core/work.js';
 import type { Fabric } from './fabric.js';
 import { hasCrashed, Life, lifeOfCode, type Machine } from './machine.js';

@@ -1,4 +1,4 @@
-import { Deque } from '../../core/deque.js';
+import { Deque } from '../../basics/deque.js';
 import type { Acceptor, AcceptSink, ListenRequest } from '../../io/backend.js';
 import {
   SO_KEEPALIVE,

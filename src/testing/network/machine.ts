@@ -1,4 +1,4 @@
-import { type Context, ContextVar } from '../../core/context.js';
+import { type Context, ContextVar } from '../../core/context/context.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_INET, AF_INET6 } from '../../sys/constants.js';
 import { systemError } from '../../sys/errors.js';

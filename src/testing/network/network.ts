@@ -1,5 +1,5 @@
-import { describeValue } from '../../core/errors.js';
-import { checkOptions } from '../../core/option-names.js';
+import { describeValue } from '../../basics/errors.js';
+import { checkOptions } from '../../basics/option-names.js';
 import type { Fabric, Link } from './fabric.js';
 import { checkFaults, type Faults, PERFECT } from './faults.js';
 import { Host } from './host.js';

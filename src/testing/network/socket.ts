@@ -1,4 +1,4 @@
-import { NotImplementedError } from '../../core/errors.js';
+import { NotImplementedError } from '../../basics/errors.js';
 import type { TransportSocket } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import {

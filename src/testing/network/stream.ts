@@ -1,4 +1,4 @@
-import { RuntimeError } from '../../core/errors.js';
+import { RuntimeError } from '../../basics/errors.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import {

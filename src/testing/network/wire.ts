@@ -1,5 +1,5 @@
-import { Deque } from '../../core/deque.js';
-import type { Timer } from '../../core/timers.js';
+import { Deque } from '../../basics/deque.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import type { Fabric, Link } from './fabric.js';
 
 interface Segment {

@@ -1,0 +1,216 @@
+import { describeValue, RuntimeError } from '../../basics/errors.js';
+import { cancelledError } from '../cancellation/cancelled-error.js';
+import type { CancelRequest, Member, Scope } from '../cancellation/scope.js';
+import { currentEnvironment, type Environment, type FrameLoop } from '../context/frame.js';
+import type { Runnable } from '../scheduling/scheduler.js';
+import type { Operation } from './operation.js';
+import { Waiter } from './waiter.js';
+
+/** What a coroutine yields to the loop. Only the library makes these: wait with `yield*`. */
+export interface Suspension {
+  /** @internal Arranges for the fiber to go on later, or returns an outcome that is ready now. */
+  suspend(fiber: Fiber): Outcome | void;
+}
+
+export interface Outcome {
+  readonly failed: boolean;
+  readonly value: unknown;
+}
+
+/** A generator that waits with `yield*` and returns a `T`. */
+export type Coroutine<T> = Generator<Suspension | undefined, T, unknown>;
+
+export type Steps<T> = Iterator<Suspension | undefined, T, unknown>;
+
+/** Something that is put in its loop's ready queue when what it waits for has happened. */
+export interface Listener extends Runnable {
+  readonly loop: FrameLoop;
+  /** Asks a future to run it within the step that settles the future. It must not throw. */
+  readonly immediate?: boolean;
+}
+
+/** Something that a fiber sleeps on until it settles. */
+export interface Blocker {
+  addListener(fiber: Fiber): void;
+  /** Returns false if it is too late, in which case the fiber throws the cancel by itself. */
+  cancel(message?: string): boolean;
+  /** Wakes `fiber` if the cancel that it refused had come round a ring of waits. */
+  breakRing?(fiber: Fiber): void;
+  /** Cancelling it aborts a signal that code in the fiber's scope may be waiting on. */
+  readonly abortsSignal?: boolean;
+  cancelled(): boolean;
+  /** For one that can fail with a CancelledError without counting as cancelled. */
+  failedWithCancel?(): boolean;
+  /** Whether `takeOutcome` gives an error, a CancelledError included. */
+  isFailure(): boolean;
+  takeOutcome(): unknown;
+}
+
+/** Operations note themselves here as a suspension passes out through them to its fiber. */
+export const suspending: { operation: Operation<unknown> | null } = { operation: null };
+
+/** How many running fibers have a cancel overdue. While none has, `yield*` need not look for one. */
+export const overdue = { fibers: 0 };
+
+/** For inspection. */
+export const fiberHooks: { parked: ((fiber: Fiber) => void) | null } = { parked: null };
+
+/** Drives one chain of generators: steps it, parks it on what it yields, and reports its end. */
+export abstract class Fiber implements Listener {
+  readonly loop: FrameLoop;
+  scope: Scope | null;
+  /** `null` when the fiber only passes on the outcome of one future or promise. */
+  steps: Steps<unknown> | null = null;
+  /** Captured at the first suspension. `undefined` until then, `null` if none is needed. */
+  environment: Environment | null | undefined = undefined;
+  blocker: Blocker | null = null;
+  /** The operation in which the fiber is suspended, for inspection. */
+  operation: Operation<unknown> | null = null;
+  /** A cancel that the blocker did not take, to be thrown in place of its outcome. */
+  interruption: CancelRequest | null = null;
+  previous: Member | null = null;
+  next: Member | null = null;
+
+  constructor(loop: FrameLoop, scope: Scope | null) {
+    this.loop = loop;
+    this.scope = scope;
+  }
+
+  protected abstract finish(failed: boolean, outcome: unknown): void;
+
+  /** Called by the loop when the fiber's turn has come. */
+  run(): void {
+    const { blocker, interruption } = this;
+    this.scope?.remove(this);
+    this.scope?.stopSpreading();
+    this.blocker = this.operation = this.interruption = null;
+    if (interruption !== null && !blocker?.cancelled() && !blocker?.failedWithCancel?.()) {
+      this.resume(true, cancelledError(interruption.message));
+    } else if (blocker === null) {
+      this.resume(false, undefined);
+    } else {
+      this.resume(blocker.isFailure(), blocker.takeOutcome());
+    }
+  }
+
+  /** Like `step`, from outside the fiber's own environment. */
+  resume(failed: boolean, value: unknown): void {
+    if (this.environment) this.environment.runInAsyncScope(this.step, this, failed, value);
+    else this.step(failed, value);
+  }
+
+  /** Sends in a value or an error, and runs until the fiber suspends or ends. */
+  step(failed: boolean, value: unknown): void {
+    const { steps } = this;
+    while (steps !== null) {
+      let result;
+      try {
+        result = failed ? steps.throw!(value) : steps.next(value);
+      } catch (error) {
+        failed = true;
+        value = error;
+        break;
+      }
+      if (result.done) {
+        failed = false;
+        value = result.value;
+        break;
+      }
+      const ended = this.suspendOn(result.value);
+      if (ended === undefined) return;
+      ({ failed, value } = ended);
+    }
+    this.steps = this.environment = null;
+    this.finish(failed, value);
+  }
+
+  /** Waits for what the steps have yielded, or returns an outcome to go on with at once. */
+  suspendOn(yielded: Suspension | undefined): Outcome | void {
+    this.operation = suspending.operation;
+    suspending.operation = null;
+    if (yielded === undefined) return this.park(null);
+    if (typeof yielded?.suspend !== 'function') return { failed: true, value: badYield(yielded) };
+    if ((yielded as object) === this.scope?.task) return this.park(awaitsItself());
+    return yielded.suspend(this);
+  }
+
+  keepEnvironment(): void {
+    if (this.environment === undefined) this.environment = currentEnvironment();
+  }
+
+  /** Sleeps until `blocker` settles or, without one, until the loop's next iteration. */
+  park(blocker: Blocker | null): void {
+    const { scheduler } = this.loop;
+    this.keepEnvironment();
+    this.blocker = blocker;
+    if (blocker === null) scheduler.enqueue(this);
+    else blocker.addListener(this);
+    this.enter(this.scope);
+    fiberHooks.parked?.(this);
+    scheduler.release(this.scope?.task ?? null, this);
+  }
+
+  /** Makes a fiber that only watched a future one of the waits of `scope`. */
+  adoptInto(scope: Scope | null): void {
+    if (this.scope !== null || this.blocker === null || scope?.task === (this.blocker as object))
+      return;
+    this.enter(scope);
+    this.loop.scheduler.release(scope?.task ?? null, this);
+  }
+
+  private enter(scope: Scope | null): void {
+    // The scope can close while the fiber follows a promise or runs a child scope.
+    while (scope !== null && scope.closed) scope = scope.parent;
+    this.scope = scope;
+    if (scope === null) return;
+    scope.append(this);
+    const request = scope.takeCancel();
+    if (request !== null) this.interrupt(request);
+  }
+
+  interrupt(request: CancelRequest): void {
+    if (this.blocker?.abortsSignal) request.maySpread = false;
+    if (this.blocker?.cancel(request.message)) return;
+    this.interruption = request;
+    this.blocker?.breakRing?.(this);
+  }
+
+  /** Goes on when an async function that the fiber called has ended, without a trip round the loop. */
+  follow(promise: PromiseLike<unknown>): void {
+    this.operation = null;
+    this.loop.scheduler.hold(this.scope?.task ?? null);
+    Promise.resolve(promise).then(
+      (value) => this.stepAfterGap(false, value),
+      (error) => this.stepAfterGap(true, error),
+    );
+  }
+
+  /** Like `step`, after a time in which a cancel could not reach this fiber. */
+  stepAfterGap(failed: boolean, value: unknown): void {
+    if (!this.scope?.peekPending()) return this.step(failed, value);
+    overdue.fibers++;
+    try {
+      this.step(failed, value);
+    } finally {
+      overdue.fibers--;
+    }
+  }
+}
+
+function badYield(yielded: unknown): TypeError {
+  return new TypeError(
+    `A coroutine yielded ${describeValue(yielded)}. Wait with a star: yield* sleep(1), ` +
+      'or yield* wrapFuture(promise) for a promise.',
+  );
+}
+
+/** A wait that fails in the next iteration, as in CPython. */
+export function awaitsItself(): Waiter {
+  const waiter = new Waiter();
+  waiter.fail(
+    new RuntimeError(
+      'A task cannot await itself, nor return itself from an async function, which awaits it too.',
+    ),
+  );
+  return waiter;
+}

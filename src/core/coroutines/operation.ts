@@ -1,0 +1,228 @@
+import { debugging, warn } from '../../basics/debug.js';
+import { captureStack, type StackFrame } from '../../basics/stack.js';
+import { type CancelRequest, currentScope, openScope, type Scope } from '../cancellation/scope.js';
+import { frames } from '../context/frame.js';
+import { deliver, isPromiseLike } from '../scheduling/microtasks.js';
+import {
+  type Awaiter,
+  NO_STEP,
+  subscribe,
+  takeOverdueCancel,
+  Thenable,
+  throwOverdue,
+  type Yielded,
+} from './awaiter.js';
+import { type Coroutine, overdue, type Steps, suspending, type Suspension } from './fiber.js';
+import { currentLoop, loopOf } from './running-loop.js';
+import { forgetUnobserved, trackUnobserved } from './unobserved.js';
+import { WaitList } from './waiter.js';
+
+export type Step<T> = IteratorResult<Suspension | undefined, T>;
+
+/**
+ * - `leaf` calls no user code and looks up no loop, scope or variable after its first suspension,
+ *   so it can resume without restoring its environment.
+ * - `body` runs a user's body, so inspection shows what that body waits on.
+ * - `shield` is a `body` that starts even when a cancel is overdue.
+ */
+export type OperationKind = 'plain' | 'leaf' | 'body' | 'shield';
+
+const FRESH = 0;
+const RUNNING = 1;
+const RETURNED = 2;
+const THREW = 3;
+
+/**
+ * Something that waits, such as `sleep(1)` or `queue.get()`. Like a Python coroutine object it is
+ * lazy: it starts when it is awaited, delegated to with `yield*`, or made a task. It runs once, and
+ * everyone who awaits it gets the same outcome.
+ */
+export abstract class Operation<T> extends Thenable<T> {
+  // Every wait makes one of these, and #private members make that measurably slower.
+  /** @internal */
+  readonly name: string;
+  /** @internal */
+  readonly kind: OperationKind;
+  /** @internal Where it was made, in debug mode. */
+  origin: StackFrame[] | null = null;
+  /** @internal */
+  private phase = FRESH;
+  /** @internal Its value or error. Until it has one: the list of those who wait for that, if any. */
+  private ending: unknown = null;
+
+  /** @internal */
+  constructor(name: string, kind: OperationKind) {
+    super();
+    this.name = name;
+    this.kind = kind;
+    if (debugging.loops > 0) this.watchForNeglect();
+  }
+
+  /** @internal Goes on with a value or an error, as a generator's `next` or `throw` would. */
+  protected abstract advance(failed: boolean, value: unknown): Step<T>;
+
+  /** @internal Whether it ends at its first resumption, and changes nothing that users can see. */
+  protected resumesQuietly(): boolean {
+    return false;
+  }
+
+  [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
+    return this.stepsForWaiter(overdue.fibers > 0 ? currentScope() : null);
+  }
+
+  /** Discards an operation that will never be started, so that debug mode does not report it. */
+  close(): void {
+    if (this.origin !== null) forgetUnobserved(this);
+  }
+
+  /** The call as it was written, such as `sleep(60)`. */
+  override toString(): string {
+    return `${this.name}()`;
+  }
+
+  /**
+   * @internal Takes the first step without a fiber. One that ends there needs none, and a microtask
+   * for its outcome costs less than finding out whether the caller is an `await`.
+   */
+  override then<Fulfilled = T, Rejected = never>(
+    onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
+    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Fulfilled | Rejected> {
+    const frame = frames.getStore();
+    const scope = openScope(frame);
+    if (this.phase !== FRESH || scope?.peekCancel()) {
+      return subscribe(this, frame, onFulfilled, onRejected, NO_STEP);
+    }
+    this.begin();
+    let step: Step<T>;
+    try {
+      step = this.takeStep(false, undefined);
+    } catch (error) {
+      currentLoop(frame).scheduler.hold(scope?.task ?? null);
+      return typeof onRejected === 'function' ? deliver(onRejected, error) : Promise.reject(error);
+    }
+    if (!step.done) return subscribe(this, frame, onFulfilled, onRejected, step.value);
+    currentLoop(frame).scheduler.hold(scope?.task ?? null);
+    const { value } = step;
+    if (typeof onFulfilled === 'function' && !isPromiseLike(value))
+      return deliver(onFulfilled, value);
+    return Promise.resolve(value).then(onFulfilled, onRejected);
+  }
+
+  /** @internal */
+  drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void {
+    if (this.kind === 'leaf') fiber.environment = null;
+    if (yielded === NO_STEP) {
+      fiber.steps = this.stepsForWaiter(fiber.scope);
+      return fiber.step(false, undefined);
+    }
+    fiber.quiet = isAwait && this.resumesQuietly();
+    fiber.steps = this as Steps<T>;
+    const ended = fiber.suspendOn(yielded);
+    if (ended !== undefined) fiber.step(ended.failed, ended.value);
+  }
+
+  /** @internal */
+  next(value: unknown): Step<T> {
+    return this.takeStep(false, value);
+  }
+
+  /** @internal */
+  throw(error: unknown): Step<T> {
+    return this.takeStep(true, error);
+  }
+
+  /** @internal A cancel that is overdue in `scope` takes the place of the steps. */
+  private stepsForWaiter(scope: Scope | null): Steps<T> {
+    const cancel = scope === null || this.kind === 'shield' ? null : takeOverdueCancel(scope);
+    let steps = this as Steps<T>;
+    if (this.phase === FRESH) this.begin();
+    else steps = this.followFirstRun();
+    return cancel === null ? steps : throwInto(steps, cancel);
+  }
+
+  /** @internal */
+  private begin(): void {
+    this.phase = RUNNING;
+    if (this.origin !== null) forgetUnobserved(this);
+  }
+
+  /** @internal */
+  private takeStep(failed: boolean, value: unknown): Step<T> {
+    let step: Step<T>;
+    try {
+      step = this.advance(failed, value);
+    } catch (error) {
+      this.conclude(THREW, error);
+      throw error;
+    }
+    if (step.done) this.conclude(RETURNED, step.value);
+    else if (this.kind === 'leaf' || this.kind === 'plain') suspending.operation = this;
+    return step;
+  }
+
+  /** @internal */
+  private conclude(state: number, outcome: unknown): void {
+    const followers = this.phase < RETURNED ? (this.ending as WaitList | null) : null;
+    this.phase = state;
+    this.ending = outcome;
+    followers?.wakeAll();
+  }
+
+  /** @internal */
+  private *followFirstRun(): Coroutine<T> {
+    if (this.phase === RUNNING) yield ((this.ending ??= new WaitList()) as WaitList).add();
+    if (this.phase === THREW) throw this.ending;
+    return this.ending as T;
+  }
+
+  /** @internal */
+  private watchForNeglect(): void {
+    const loop = loopOf(frames.getStore());
+    if (loop?.getDebug()) {
+      this.origin = captureStack();
+      trackUnobserved(this, loop, neverAwaitedReport(this.name, this.origin));
+    }
+  }
+}
+
+function* throwInto<T>(unstarted: Steps<T>, cancel: CancelRequest): Coroutine<T> {
+  try {
+    return yield* throwOverdue(cancel);
+  } catch (error) {
+    unstarted.throw!(error);
+    throw error;
+  }
+}
+
+/** Kept out of the class, so that the closure cannot keep the operation alive. */
+function neverAwaitedReport(name: string, origin: StackFrame[]): () => void {
+  return () =>
+    warn(
+      'ASYNCIO_NEVER_AWAITED',
+      `${name}() was never awaited, so it never ran. Await it, or pass it to createTask().`,
+      origin,
+    );
+}
+
+class GeneratorOperation<T> extends Operation<T> {
+  private readonly generator: Coroutine<T>;
+
+  constructor(name: string, generator: Coroutine<T>, kind: OperationKind) {
+    super(name, kind);
+    this.generator = generator;
+  }
+
+  protected advance(failed: boolean, value: unknown): Step<T> {
+    return failed ? this.generator.throw(value) : this.generator.next(value);
+  }
+}
+
+/** Makes a generator object usable under `await` too. `name` is what inspection shows. */
+export function operation<T>(
+  name: string,
+  generator: Coroutine<T>,
+  kind: OperationKind = 'plain',
+): Operation<T> {
+  return new GeneratorOperation(name, generator, kind);
+}

@@ -1,0 +1,113 @@
+import { closeSync, constants, fstatSync, openSync, readlinkSync } from 'node:fs';
+import type { Backend, StreamChannel } from '../../io/backend.js';
+import {
+  closeDescriptor,
+  duplicate,
+  O_NONBLOCK,
+  pipe,
+  setNonBlocking,
+  statusFlags,
+} from '../../sys/descriptors.js';
+import { checkResult, systemError } from '../../sys/errors.js';
+import { DEVNULL, PIPE, type Redirection, type SpawnRequest, STDOUT } from '../spawner.js';
+
+const LAST_STANDARD_FD = 2;
+const O_ACCMODE = 0o3;
+
+/** The descriptors on both sides of a child's standard streams, while it is being started. */
+export class ChildStdio {
+  /** What becomes the child's 0, 1 and 2. None is a standard descriptor of this process. */
+  readonly childFds: number[] = [];
+  readonly pipes: (StreamChannel | null)[] = [null, null, null];
+  readonly #backend: Backend;
+  readonly #cleanUps: (() => void)[] = [];
+
+  constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  open({ stdio }: SpawnRequest): void {
+    for (const [childFd, target] of stdio.entries()) {
+      const fd = target === STDOUT ? this.childFds[1] : this.#descriptorFor(target, childFd);
+      const isClear = fd > LAST_STANDARD_FD;
+      this.childFds.push(isClear ? fd : this.#temporary(checkResult(duplicate(fd), 'fcntl')));
+    }
+  }
+
+  /** Closes what only the child needs. While we held a write end, no read would see the end. */
+  closeChildSide(): void {
+    for (const cleanUp of this.#cleanUps) cleanUp();
+  }
+
+  closeOurSide(): void {
+    for (const channel of this.pipes) channel?.close();
+  }
+
+  #descriptorFor(target: Redirection, childFd: number): number {
+    if (target === PIPE) return this.#openPipe(childFd);
+    if (target === DEVNULL) return this.#openFile('/dev/null', constants.O_RDWR);
+    return target > LAST_STANDARD_FD ? target : this.#blockingForm(target);
+  }
+
+  #openPipe(childFd: number): number {
+    const ends = pipe();
+    if (typeof ends === 'number') throw systemError(ends, 'pipe');
+    const childReads = childFd === 0;
+    const ours = childReads ? ends.writeFd : ends.readFd;
+    const theirs = this.#temporary(childReads ? ends.readFd : ends.writeFd);
+    try {
+      this.pipes[childFd] = this.#backend.openPipe(ours, childReads ? 'write' : 'read');
+    } catch (error) {
+      closeDescriptor(ours);
+      throw error;
+    }
+    return theirs;
+  }
+
+  /**
+   * Node makes a standard stream non-blocking when it first uses it, and most programs fail on the
+   * `EAGAIN` that follows. The mode belongs to the open file, so a pipe is opened anew for the
+   * child. Anything else is made blocking for both, as `node:child_process` does.
+   */
+  #blockingForm(fd: number): number {
+    const flags = checkResult(statusFlags(fd), 'fcntl');
+    if (fstatSync(fd).isFIFO()) {
+      try {
+        const path = `/proc/self/fd/${fd}`;
+        const mode = flags & O_ACCMODE;
+        // A new reader of a named pipe whose writer has gone would poll for the end in vain.
+        if (mode !== constants.O_RDONLY || readlinkSync(path).startsWith('pipe:')) {
+          // O_NONBLOCK, or this would wait for the other end of a named pipe.
+          const copy = this.#openFile(path, mode | O_NONBLOCK);
+          setNonBlocking(copy, false);
+          return copy;
+        }
+      } catch {
+        // There is no /proc, or the pipe is another user's.
+      }
+    }
+    if ((flags & O_NONBLOCK) !== 0 && !this.#hasTransport(fd)) setNonBlocking(fd, false);
+    return fd;
+  }
+
+  /** A transport reads until `EAGAIN`, so a blocking descriptor would stop the loop. */
+  #hasTransport(fd: number): boolean {
+    try {
+      this.#backend.descriptors?.checkUnowned(fd);
+      return false;
+    } catch {
+      return true;
+    }
+  }
+
+  #openFile(path: string, flags: number): number {
+    const fd = openSync(path, flags);
+    this.#cleanUps.push(() => closeSync(fd));
+    return fd;
+  }
+
+  #temporary(fd: number): number {
+    this.#cleanUps.push(() => closeDescriptor(fd));
+    return fd;
+  }
+}
