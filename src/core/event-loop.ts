@@ -260,6 +260,11 @@ export abstract class CoreEventLoop {
    */
   foreignWaitStarted(_future: Future, _mayBeOwnCode?: boolean): void {}
 
+  /** @internal From 0 up to 1. A simulation takes it from its seed. */
+  random(): number {
+    return Math.random();
+  }
+
   /** @internal */
   pollIo(): void {}
 
