@@ -16,6 +16,7 @@ const PAGES = {
   executors: ['Executors and threads', 'executors/public'],
   inspect: ['Inspection', 'inspect/public'],
   sys: ['Sockets and their constants', 'sys/public'],
+  node: ['asyncio-ts/node', 'node/index'],
   testing: ['asyncio-ts/testing', 'testing/index'],
   email: ['asyncio-ts/email', 'email/index'],
 };

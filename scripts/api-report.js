@@ -4,7 +4,12 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 
-const ENTRY_POINTS = { main: 'index', testing: 'testing/index', email: 'email/index' };
+const ENTRY_POINTS = {
+  main: 'index',
+  node: 'node/index',
+  testing: 'testing/index',
+  email: 'email/index',
+};
 const update = process.argv.includes('--update');
 const scratch = mkdtempSync(join(tmpdir(), 'asyncio-api-'));
 const quiet = { default: { logLevel: 'none' } };
@@ -32,8 +37,8 @@ function extract(name, entryPoint) {
         reportFolder: resolve('api'),
         reportTempFolder: scratch,
         // Base classes and option types are part of a signature, even where they have no export.
-        // Those of the testing entry point are the main one's, and stand in its report.
-        includeForgottenExports: name !== 'testing',
+        // Those of the node and testing entry points are the main one's, and stand in its report.
+        includeForgottenExports: name === 'main' || name === 'email',
       },
       messages: {
         compilerMessageReporting: { default: { logLevel: 'error' } },

@@ -8,7 +8,7 @@ import { dirname, resolve } from 'node:path';
 import { rollup } from 'rollup';
 import ts from 'typescript';
 
-const ENTRY_POINTS = ['index', 'testing/index', 'email/index'];
+const ENTRY_POINTS = ['index', 'node/index', 'testing/index', 'email/index'];
 
 function emitDeclarations() {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
