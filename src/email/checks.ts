@@ -13,6 +13,11 @@ export function typeName(value: unknown): string {
   return typeof value === 'object' ? (value.constructor?.name ?? 'object') : typeof value;
 }
 
+/** Unlike `instanceof`, this knows the objects of other realms, such as a test runner's sandbox. */
+export function isBuiltIn(value: unknown, className: string): boolean {
+  return Object.prototype.toString.call(value) === `[object ${className}]`;
+}
+
 export function checkString(value: unknown, what: string): asserts value is string {
   if (typeof value !== 'string') {
     throw new TypeError(`${what} must be a string, not ${typeName(value)}.`);

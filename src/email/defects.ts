@@ -49,6 +49,29 @@ export class MisplacedEnvelopeHeaderDefect extends MessageDefect {}
 /** The body starts without an empty line before it. */
 export class MissingHeaderBodySeparatorDefect extends MessageDefect {}
 
+// A minifier renames classes, and programs compare a defect's `name`.
+for (const [name, defectClass] of Object.entries({
+  MessageDefect,
+  HeaderDefect,
+  InvalidHeaderDefect,
+  ObsoleteHeaderDefect,
+  HeaderMissingRequiredValue,
+  NonPrintableDefect,
+  NonASCIILocalPartDefect,
+  InvalidDateDefect,
+  UnknownCharsetDefect,
+  DuplicateHeaderDefect,
+  UndecodableBytesDefect,
+  InvalidBase64PaddingDefect,
+  InvalidBase64CharactersDefect,
+  InvalidBase64LengthDefect,
+  FirstHeaderLineIsContinuationDefect,
+  MisplacedEnvelopeHeaderDefect,
+  MissingHeaderBodySeparatorDefect,
+})) {
+  Object.defineProperty(defectClass, 'name', { value: name });
+}
+
 /** Past this many, only a new class of defect is recorded, so that hostile input stays cheap. */
 const MAX_DEFECTS = 50;
 

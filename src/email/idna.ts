@@ -1,4 +1,4 @@
-import { domainToASCII, domainToUnicode } from 'node:url';
+import { decodePunycode } from './punycode.js';
 import { isAscii } from './syntax.js';
 
 const PUNYCODE_PREFIX = /xn--/i;
@@ -6,20 +6,28 @@ const PUNYCODE_LABEL = /^xn--[a-z\d-]{1,59}$/i;
 // The bound keeps Punycode, which takes quadratic time, away from labels that no DNS can hold.
 const UNICODE_LABEL = /^[\w\u0080-\uffff-]{1,255}$/;
 const ASCII_LABELS = /^[\w.-]+$/;
-// Node parses these as URL hosts, where a last label of digits would make an IPv4 address.
+// Labels are parsed as the host of a URL, where a last label of digits would make an IPv4 address.
 const SUFFIX = '.a';
+
+function hostOf(label: string): string {
+  try {
+    return new URL(`http://${label}${SUFFIX}`).hostname.slice(0, -SUFFIX.length);
+  } catch {
+    return '';
+  }
+}
 
 function labelToAscii(label: string): string | null {
   if (isAscii(label)) return label;
   if (!UNICODE_LABEL.test(label)) return null;
-  const ascii = domainToASCII(label + SUFFIX).slice(0, -SUFFIX.length);
+  const ascii = hostOf(label);
   // IDNA maps some characters to punctuation, such as the full-width comma to a comma.
   return ASCII_LABELS.test(ascii) ? ascii : null;
 }
 
 function labelToUnicode(label: string): string {
   if (!PUNYCODE_LABEL.test(label)) return label;
-  const unicode = domainToUnicode(label + SUFFIX).slice(0, -SUFFIX.length);
+  const unicode = decodePunycode(label.slice('xn--'.length).toLowerCase()) ?? label;
   // A label that does not encode back to itself could pose as another domain.
   return labelToAscii(unicode) === label.toLowerCase() ? unicode : label;
 }

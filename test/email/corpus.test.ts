@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import type { AddressHeader, BaseHeader } from 'asyncio-ts/email';
 import { readInCPython } from './cpython.js';
@@ -14,14 +13,11 @@ interface Field {
   value: string;
 }
 
-const folder =
-  process.env.EMAIL_CORPUS_DIR ?? fileURLToPath(new URL('../../../shared/email', import.meta.url));
+const folder = process.env.EMAIL_CORPUS_DIR ?? '';
 const corpusFile = join(folder, 'headers.jsonl');
 const faultsFile = join(folder, 'faults.json');
-
-function needs(file: string): { skip: string | false } {
-  return { skip: !existsSync(file) && `${file} is absent; EMAIL_CORPUS_DIR names another folder` };
-}
+const needsCorpus = { skip: folder === '' && 'EMAIL_CORPUS_DIR names no corpus' };
+const needsFaults = { skip: needsCorpus.skip || (!existsSync(faultsFile) && 'no faults.json') };
 
 function readCorpus(): Field[] {
   return readFileSync(corpusFile, 'utf8')
@@ -45,7 +41,7 @@ const DOCUMENTED_DIFFERENCES: [kind: string, field: RegExp][] = [
 
 test(
   'the corpus reads as in CPython, apart from documented differences',
-  needs(corpusFile),
+  needsCorpus,
   async (t) => {
     const fields = readCorpus();
     const readings = await readInCPython(fields);
@@ -76,7 +72,7 @@ test(
   },
 );
 
-test('every field of the corpus keeps its meaning when folded', needs(corpusFile), () => {
+test('every field of the corpus keeps its meaning when folded', needsCorpus, () => {
   for (const { name, value } of readCorpus()) {
     const header = registry.create(name, value);
     const { text, ...parts } = meaningOf(header);
@@ -100,7 +96,7 @@ function observe(header: BaseHeader, key: string): unknown {
   );
 }
 
-test('every recorded fault is mended', needs(faultsFile), () => {
+test('every recorded fault is mended', needsFaults, () => {
   const faults: Fault[] = JSON.parse(readFileSync(faultsFile, 'utf8'));
   assert.ok(faults.length > 0);
   for (const { kind, name, value, expect } of faults) {

@@ -1,4 +1,5 @@
 // Writes RFC 2047 encoded words, always in UTF-8.
+import { encodeUtf8, toBase64 } from '../bytes.js';
 import type { LineWriter } from './line-writer.js';
 
 const MAX_WORD_LENGTH = 75;
@@ -16,7 +17,7 @@ export function escapeTable(safe: RegExp, marker: string): string[] {
   });
 }
 
-export function escapeBytes(bytes: Buffer, table: string[]): string {
+export function escapeBytes(bytes: Uint8Array, table: string[]): string {
   let text = '';
   for (const byte of bytes) text += table[byte];
   return text;
@@ -30,14 +31,19 @@ function isContinuationByte(byte: number | undefined): boolean {
 }
 
 /** Where the whole characters from `start` end whose escapes fit in `room`. */
-export function fitEscaped(bytes: Buffer, start: number, room: number, table: string[]): number {
+export function fitEscaped(
+  bytes: Uint8Array,
+  start: number,
+  room: number,
+  table: string[],
+): number {
   let end = start;
   while (end < bytes.length && (room -= table[bytes[end]].length) >= 0) end++;
   while (isContinuationByte(bytes[end])) end--;
   return end;
 }
 
-function fitBase64(bytes: Buffer, start: number, room: number): number {
+function fitBase64(bytes: Uint8Array, start: number, room: number): number {
   let end = Math.min(bytes.length, start + Math.floor(room / 4) * 3);
   while (isContinuationByte(bytes[end])) end--;
   return end;
@@ -45,7 +51,7 @@ function fitBase64(bytes: Buffer, start: number, room: number): number {
 
 /** Writes text as encoded words. Its spaces go inside them, as readers drop those in between. */
 export function writeEncodedWords(writer: LineWriter, text: string, space = ' '): void {
-  const bytes = Buffer.from(text);
+  const bytes = encodeUtf8(text);
   // Q keeps Western text legible, so it wins unless it is much longer.
   const useQ = escapeBytes(bytes, Q_ESCAPES).length <= bytes.length * 2;
   const fit = (start: number, wordLength: number): number => {
@@ -60,7 +66,7 @@ export function writeEncodedWords(writer: LineWriter, text: string, space = ' ')
     const fitsWhole = endOnNewLine === bytes.length;
     const end = lineIsFull || fitsWhole ? endOnNewLine : fit(start, writer.encodedRoom);
     const chunk = bytes.subarray(start, end);
-    const payload = useQ ? `q?${escapeBytes(chunk, Q_ESCAPES)}` : `b?${chunk.toString('base64')}`;
+    const payload = useQ ? `q?${escapeBytes(chunk, Q_ESCAPES)}` : `b?${toBase64(chunk)}`;
     writer.writeEncoded(`=?utf-8?${payload}?=`, start === 0 ? space : ' ');
     start = end;
   }

@@ -1,3 +1,4 @@
+import { encodeUtf8 } from '../bytes.js';
 import { excerpt, typeName } from '../checks.js';
 
 /** How {@link BaseHeader.fold} writes a header. */
@@ -72,9 +73,9 @@ export class LineWriter {
 
   /** Whether a word, with some punctuation around it, is too long for any line of a message. */
   exceedsHardLimit(word: string): boolean {
-    return (
-      this.width !== Infinity && Buffer.byteLength(word) > MAX_LINE_BYTES - this.nameLength - 8
-    );
+    const room = MAX_LINE_BYTES - this.nameLength - 8;
+    // No UTF-16 unit takes more than three bytes.
+    return this.width !== Infinity && word.length * 3 > room && encodeUtf8(word).length > room;
   }
 
   write(word: string, space = ' '): void {

@@ -1,3 +1,4 @@
+import { encodeUtf8 } from '../bytes.js';
 import { quote } from '../syntax.js';
 import { escapeBytes, escapeTable, fitEscaped } from './encoded-words.js';
 import type { LineWriter } from './line-writer.js';
@@ -21,7 +22,7 @@ function formatParameter(writer: LineWriter, name: string, value: string): strin
     if (fits && !writer.exceedsHardLimit(plain)) return [plain];
   }
 
-  const bytes = Buffer.from(value);
+  const bytes = encodeUtf8(value);
   const whole = `${name}*=${CHARSET_PREFIX}${escapeBytes(bytes, PERCENT_ESCAPES)}`;
   if (bytes.length === 0 || (whole.length <= room && !writer.exceedsHardLimit(whole)))
     return [whole];

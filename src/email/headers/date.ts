@@ -1,5 +1,4 @@
-import { isDate } from 'node:util/types';
-import { typeName } from '../checks.js';
+import { isBuiltIn, typeName } from '../checks.js';
 import { HeaderMissingRequiredValue, InvalidDateDefect, report } from '../defects.js';
 import type { LineWriter } from '../fold/line-writer.js';
 import { writeVerbatim } from '../fold/text.js';
@@ -10,6 +9,10 @@ import type { HeaderFields } from './base.js';
 
 interface DateFields extends HeaderFields {
   datetime?: DateTime | null;
+}
+
+function isDate(value: unknown): value is Date {
+  return isBuiltIn(value, 'Date');
 }
 
 /** A copy in whole seconds, which is all that a header can carry. */

@@ -1,56 +1,47 @@
-import { isAscii, isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
-import type * as Encoding from '@exodus/bytes/encoding.js';
+// Node's own TextDecoder depends on how Node was built, and misreads several charsets. The import is
+// static so that bundlers follow it; the library reads its tables on first need.
+import { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
+import { decodeLatin1, decodeUtf8, encodeLatin1, fromBase64, isUtf8 } from '../bytes.js';
 import { excerpt } from '../checks.js';
 import { report, UndecodableBytesDefect, UnknownCharsetDefect } from '../defects.js';
 import type { MessageDefect } from '../defects.js';
 
 export interface Charset {
   /** Never throws: bytes that it cannot read become U+FFFD, or are guessed. */
-  decode(bytes: Buffer): string;
+  decode(bytes: Uint8Array): string;
   /** Whether `text`, the result of `decode`, came from bytes that are all valid. */
-  isValid(bytes: Buffer, text: string): boolean;
+  isValid(bytes: Uint8Array, text: string): boolean;
   /** Whether a shift state can carry over from one encoded word to the next. */
   readonly stateful?: boolean;
 }
 
-let encodingModule: typeof Encoding | undefined;
-
-/** Node's own TextDecoder depends on how Node was built, and misreads several charsets. */
-function library(): typeof Encoding {
-  encodingModule ??= createRequire(import.meta.url)('@exodus/bytes/encoding.js') as typeof Encoding;
-  return encodingModule;
-}
-
-function hasNoReplacement(_bytes: Buffer, text: string): boolean {
+function hasNoReplacement(_bytes: Uint8Array, text: string): boolean {
   return !text.includes('\ufffd');
 }
 
 function fromLibrary(name: string): Charset {
-  let decoder: InstanceType<typeof Encoding.TextDecoder> | undefined;
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
   return {
-    decode: (bytes) => (decoder ??= new (library().TextDecoder)(name)).decode(bytes),
+    decode: (bytes) => (decoder ??= new TextDecoder(name)).decode(bytes),
     isValid: hasNoReplacement,
   };
 }
 
-export const UTF_8: Charset = {
-  decode: (bytes) => bytes.toString(),
-  isValid: (bytes) => isUtf8(bytes),
-};
+export const UTF_8: Charset = { decode: decodeUtf8, isValid: isUtf8 };
 
 const windows1252Table = fromLibrary('windows-1252');
 const WINDOWS_1252: Charset = {
   decode(bytes) {
     // It differs from Latin-1 only in this range, so most Western mail needs no table.
-    const text = bytes.toString('latin1');
+    const text = decodeLatin1(bytes);
     return /[\x80-\x9f]/.test(text) ? windows1252Table.decode(bytes) : text;
   },
   isValid: () => true,
 };
 
-function guess(bytes: Buffer): string {
-  return (isUtf8(bytes) ? UTF_8 : WINDOWS_1252).decode(bytes);
+function guess(bytes: Uint8Array): string {
+  const text = decodeUtf8(bytes);
+  return isUtf8(bytes, text) ? text : WINDOWS_1252.decode(bytes);
 }
 
 const UTF_8_SEQUENCE =
@@ -61,18 +52,18 @@ const UTF_8_SEQUENCE =
  * inside a character, the whole characters are kept. Western text seldom looks so by chance, but
  * other charsets often do, so they are trusted as they are.
  */
-export function decodeRaw(bytes: Buffer, fallback: Charset): string {
+export function decodeRaw(bytes: Uint8Array, fallback: Charset): string {
   if (fallback !== WINDOWS_1252) return fallback.decode(bytes);
-  const text = bytes.toString('latin1');
+  const text = decodeLatin1(bytes);
   const sequences = text.match(UTF_8_SEQUENCE)?.length ?? 0;
   const strays = text.replace(UTF_8_SEQUENCE, '').match(/[\x80-\xff]/g)?.length ?? 0;
   if (sequences <= strays) return fallback.decode(bytes);
   return text.replace(new RegExp(`${UTF_8_SEQUENCE.source}|[\\x80-\\xff]`, 'g'), (part) =>
-    guess(Buffer.from(part, 'latin1')),
+    guess(encodeLatin1(part)),
   );
 }
 
-const US_ASCII: Charset = { decode: guess, isValid: (bytes) => isAscii(bytes) };
+const US_ASCII: Charset = { decode: guess, isValid: (bytes) => bytes.every((byte) => byte < 0x80) };
 const UNKNOWN: Charset = { decode: guess, isValid: () => true };
 
 const utf16be = fromLibrary('utf-16be');
@@ -85,13 +76,12 @@ const UTF_16: Charset = {
 
 function decodeUtf7Shift(sequence: string, base64: string): string {
   if (base64 === '') return sequence === '+-' ? '+' : '\ufffd';
-  return utf16be.decode(Buffer.from(base64, 'base64'));
+  return utf16be.decode(fromBase64(base64.length % 4 === 1 ? base64.slice(0, -1) : base64));
 }
 
 const UTF_7: Charset = {
   decode: (bytes) =>
-    bytes
-      .toString('latin1')
+    decodeLatin1(bytes)
       .replace(/[\x80-\xff]/g, '\ufffd')
       .replace(/\+([A-Za-z\d+/]*)-?/g, decodeUtf7Shift),
   isValid: hasNoReplacement,
@@ -103,7 +93,7 @@ const REDUNDANT_ESCAPE = /\x1b[($][@BIJ](?=\x1b)/g;
 const ISO_2022_JP: Charset = {
   // Joined words have two escape sequences in a row, which the web's decoder calls an error.
   decode: (bytes) =>
-    iso2022jp.decode(Buffer.from(bytes.toString('latin1').replace(REDUNDANT_ESCAPE, ''), 'latin1')),
+    iso2022jp.decode(encodeLatin1(decodeLatin1(bytes).replace(REDUNDANT_ESCAPE, ''))),
   isValid: hasNoReplacement,
   stateful: true,
 };
@@ -139,7 +129,7 @@ export function findCharset(label: string): Charset | null {
   const alias = charsets.get(respelled);
   if (alias) return alias;
 
-  const name = library().normalizeEncoding(lowerCase) ?? library().normalizeEncoding(respelled);
+  const name = normalizeEncoding(lowerCase) ?? normalizeEncoding(respelled);
   // "replacement" stands for charsets that the library refuses to read.
   if (name === null || name === 'replacement') return null;
   const charset = charsets.get(name) ?? fromLibrary(name);
@@ -155,7 +145,7 @@ export function charsetOrGuess(label: string, defects: MessageDefect[]): Charset
   return UNKNOWN;
 }
 
-export function decodeBytes(bytes: Buffer, charset: Charset, defects: MessageDefect[]): string {
+export function decodeBytes(bytes: Uint8Array, charset: Charset, defects: MessageDefect[]): string {
   const text = charset.decode(bytes);
   if (!charset.isValid(bytes, text)) {
     report(defects, UndecodableBytesDefect, 'bytes that are not valid in their declared charset');

@@ -1,4 +1,5 @@
 // Reads RFC 2047 encoded words.
+import { concatBytes, encodeUtf8, fromBase64 } from '../bytes.js';
 import {
   InvalidBase64CharactersDefect,
   InvalidBase64LengthDefect,
@@ -41,8 +42,8 @@ function hexValue(code: number): number {
 }
 
 /** Undoes the `=XX` escapes of the Q encoding or the `%XX` of RFC 2231. Broken ones stay. */
-function unescapeBytes(text: string, escape: '=' | '%', defects: MessageDefect[]): Buffer {
-  const bytes = Buffer.from(text);
+function unescapeBytes(text: string, escape: '=' | '%', defects: MessageDefect[]): Uint8Array {
+  const bytes = encodeUtf8(text);
   const marker = escape.charCodeAt(0);
   const space = escape === '=' ? 0x5f : 0x20;
   let length = 0;
@@ -81,29 +82,29 @@ export function decodeEscaped(
   );
 }
 
-function decodeBase64(payload: string, defects: MessageDefect[]): Buffer | null {
-  if (payload.length % 4 === 0 && BASE64.test(payload)) return Buffer.from(payload, 'base64');
+function decodeBase64(payload: string, defects: MessageDefect[]): Uint8Array | null {
+  if (payload.length % 4 === 0 && BASE64.test(payload)) return fromBase64(payload);
   if (/[^A-Za-z\d+/=]/.test(payload)) {
     report(defects, InvalidBase64CharactersDefect, 'characters outside the base64 alphabet');
   } else {
     report(defects, InvalidBase64PaddingDefect, 'wrong base64 padding');
   }
   const digits = payload.replace(/[^A-Za-z\d+/]/g, '');
-  if (digits.length % 4 !== 1) return Buffer.from(digits, 'base64');
+  if (digits.length % 4 !== 1) return fromBase64(digits);
   report(defects, InvalidBase64LengthDefect, 'base64 text of an impossible length');
   return null;
 }
 
 /** Decodes adjacent words in one charset. Some senders cut a character between two of them. */
-function decodeRun(chunks: Buffer[], charset: Charset, defects: MessageDefect[]): string {
+function decodeRun(chunks: Uint8Array[], charset: Charset, defects: MessageDefect[]): string {
   if (chunks.length === 1) return decodeBytes(chunks[0], charset, defects);
-  if (charset.stateful) return decodeBytes(Buffer.concat(chunks), charset, defects);
+  if (charset.stateful) return decodeBytes(concatBytes(chunks), charset, defects);
   let decoded = '';
   for (const chunk of chunks) {
     const text = charset.decode(chunk);
     if (!charset.isValid(chunk, text)) {
       report(defects, UndecodableBytesDefect, 'an encoded word does not hold whole characters');
-      return decodeBytes(Buffer.concat(chunks), charset, defects);
+      return decodeBytes(concatBytes(chunks), charset, defects);
     }
     decoded += text;
   }
@@ -126,7 +127,7 @@ export function decodeWords(text: string, defects: MessageDefect[]): string {
 
   let decoded = '';
   let consumed = 0;
-  let run: Buffer[] = [];
+  let run: Uint8Array[] = [];
   let runCharset: Charset | null = null;
   while (start >= 0) {
     const match = matchEncodedWord(text, start);
@@ -160,7 +161,7 @@ export function decodeWords(text: string, defects: MessageDefect[]): string {
 function readWord(
   match: RegExpExecArray,
   defects: MessageDefect[],
-): { bytes: Buffer; charset: Charset } | null {
+): { bytes: Uint8Array; charset: Charset } | null {
   const charset = charsetOrGuess(withoutLanguage(match[1]), defects);
   const payload = match[3];
   if (match[2] === 'B' || match[2] === 'b') {
@@ -169,7 +170,7 @@ function readWord(
   }
   if (payload.includes(' ')) reportInvalid(defects, 'white space inside an encoded word');
   if (isAscii(payload)) return { bytes: unescapeBytes(payload, '=', defects), charset };
-  return { bytes: Buffer.from(decodeEscaped(payload, '=', charset, defects)), charset: UTF_8 };
+  return { bytes: encodeUtf8(decodeEscaped(payload, '=', charset, defects)), charset: UTF_8 };
 }
 
 /** RFC 2231 lets a language follow the charset: `us-ascii*en`. */

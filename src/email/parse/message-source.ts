@@ -1,6 +1,5 @@
-import { isUtf8 } from 'node:buffer';
-import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
-import { typeName } from '../checks.js';
+import { decodeUtf8, isUtf8 } from '../bytes.js';
+import { isBuiltIn, typeName } from '../checks.js';
 
 /** A message as a row of code units, so that its lines can be found without decoding its body. */
 export interface MessageSource {
@@ -11,7 +10,7 @@ export interface MessageSource {
   readonly unitSize: number;
   unitAt(index: number): number;
   /** The text of a range, or its bytes if they are not UTF-8. */
-  read(start: number, end: number): string | Buffer;
+  read(start: number, end: number): string | Uint8Array;
 }
 
 function fromText(text: string): MessageSource {
@@ -24,7 +23,7 @@ function fromText(text: string): MessageSource {
   };
 }
 
-function fromBytes(bytes: Buffer): MessageSource {
+function fromBytes(bytes: Uint8Array): MessageSource {
   return {
     start: bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0,
     length: bytes.length,
@@ -32,12 +31,13 @@ function fromBytes(bytes: Buffer): MessageSource {
     unitAt: (index) => bytes[index],
     read(start, end) {
       const range = bytes.subarray(start, end);
-      return isUtf8(range) ? range.toString() : range;
+      const text = decodeUtf8(range);
+      return isUtf8(range, text) ? text : range;
     },
   };
 }
 
-function fromUtf16(bytes: Buffer, bigEndian: boolean): MessageSource {
+function fromUtf16(bytes: Uint8Array, bigEndian: boolean): MessageSource {
   const high = bigEndian ? 0 : 1;
   const unitAt = (index: number): number =>
     (bytes[index * 2 + high] << 8) | bytes[index * 2 + 1 - high];
@@ -47,21 +47,24 @@ function fromUtf16(bytes: Buffer, bigEndian: boolean): MessageSource {
     unitSize: 2,
     unitAt,
     read(start, end) {
-      const range = bytes.subarray(start * 2, end * 2);
-      return (bigEndian ? Buffer.from(range).swap16() : range).toString('utf16le');
+      let text = '';
+      for (let index = start; index < end; index++) text += String.fromCharCode(unitAt(index));
+      return text;
     },
   };
 }
 
-function toBuffer(input: unknown): Buffer {
-  if (isUint8Array(input)) return Buffer.from(input.buffer, input.byteOffset, input.byteLength);
-  if (isAnyArrayBuffer(input)) return Buffer.from(input);
+function toBytes(input: unknown): Uint8Array {
+  if (isBuiltIn(input, 'Uint8Array')) return input as Uint8Array;
+  if (isBuiltIn(input, 'ArrayBuffer') || isBuiltIn(input, 'SharedArrayBuffer')) {
+    return new Uint8Array(input as ArrayBuffer);
+  }
   throw new TypeError(`parseHeaders() takes a string or bytes, not ${typeName(input)}.`);
 }
 
 export function openMessage(input: string | Uint8Array | ArrayBuffer): MessageSource {
   if (typeof input === 'string') return fromText(input);
-  const bytes = toBuffer(input);
+  const bytes = toBytes(input);
   const wholeUnits = bytes.subarray(0, bytes.length - (bytes.length % 2));
   const [a, b, c, d] = bytes;
   // A message starts with ASCII, so even without a mark every other byte of UTF-16 is zero.
