@@ -21,7 +21,7 @@ const PAGES = {
   email: ['asyncio-ts/email', 'email/index'],
 };
 
-const fileOf = (module) => `dist/${module}.d.ts`;
+const fileOf = (module) => `dist/types/${module}.d.ts`;
 const roots = Object.values(PAGES).map(([, module]) => fileOf(module));
 const program = ts.createProgram(roots, { module: ts.ModuleKind.NodeNext, types: ['node'] });
 const checker = program.getTypeChecker();

@@ -3,19 +3,14 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { ENTRY_POINTS } from './entry-points.js';
 
-const ENTRY_POINTS = {
-  main: 'index',
-  node: 'node/index',
-  testing: 'testing/index',
-  email: 'email/index',
-};
 const update = process.argv.includes('--update');
 const scratch = mkdtempSync(join(tmpdir(), 'asyncio-api-'));
 const quiet = { default: { logLevel: 'none' } };
 
 function extract(name, entryPoint) {
-  const declarations = resolve(`dist/${entryPoint}.d.ts`);
+  const declarations = resolve(`dist/types/${entryPoint}.d.ts`);
   const compilerOptions = {
     module: 'NodeNext',
     target: 'ES2023',

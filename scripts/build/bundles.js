@@ -1,0 +1,117 @@
+// The code, as a few bundles. Loading 200 modules one by one takes three times as long, and leaves
+// a heap large enough to make collections costly.
+//
+// Node, Bun, Deno and bundlers take the ES modules for `require` too, so a process has one copy of
+// the package's state. The CommonJS files are for loaders that cannot, such as Jest's.
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import * as esbuild from 'esbuild';
+import { rollup } from 'rollup';
+import { ENTRY_POINTS } from '../entry-points.js';
+
+const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
+const WORKER_CODE = resolve('src/executors/pool/worker-code.ts');
+const TARGET = 'es2023';
+
+const OUTPUT = {
+  dir: 'dist',
+  minifyInternalExports: false,
+  hoistTransitiveImports: false,
+  sourcemap: true,
+  // The package has src/ too.
+  sourcemapExcludeSources: true,
+};
+
+const typescript = {
+  name: 'typescript',
+  resolveId(source, importer) {
+    if (importer === undefined) return null;
+    return source.startsWith('.') && resolve(dirname(importer), source.replace(/\.js$/, '.ts'));
+  },
+  transform(code, sourcefile) {
+    const compilerOptions = { useDefineForClassFields: false, verbatimModuleSyntax: true };
+    const options = { loader: 'ts', target: TARGET, tsconfigRaw: { compilerOptions } };
+    // Node keeps a module's text in memory, and esbuild drops comments only along with the layout.
+    const output = { minifyWhitespace: true, sourcemap: 'external' };
+    return esbuild.transform(code, { ...options, ...output, sourcefile });
+  },
+  // This puts the layout back, for those who step through the code.
+  renderChunk: (code) => esbuild.transform(code, { sourcemap: 'external' }),
+};
+
+/** A pool's worker as text, for when the package is inside someone's bundle and has no files. */
+async function embeddedWorker() {
+  const { outputFiles } = await esbuild.build({
+    entryPoints: [WORKER_ENTRY],
+    bundle: true,
+    write: false,
+    platform: 'node',
+    format: 'cjs',
+    target: 'node20',
+    minify: true,
+    external: ['koffi'],
+    define: { 'import.meta.url': 'undefined' },
+  });
+  const [{ text }] = outputFiles;
+  const name = `asyncio-ts-worker-${createHash('sha256').update(text).digest('hex').slice(0, 8)}`;
+  const module =
+    `export const WORKER_NAME = ${JSON.stringify(name)};\n` +
+    `export const WORKER_SOURCE = ${JSON.stringify(text)};\n`;
+  return { name, plugin: { name: 'worker', load: (id) => (id === WORKER_CODE ? module : null) } };
+}
+
+const commonJsFixes = {
+  name: 'commonjs-fixes',
+  resolveImportMeta: (_property, { format }) => (format === 'cjs' ? 'undefined' : null),
+  // An import keeps the real timers when a test replaces the module's. So must this.
+  renderChunk(code, _chunk, { format }) {
+    if (format !== 'cjs') return null;
+    return { code: code.replace(/require\('node:timers'\)/, '{ ...$& }'), map: null };
+  },
+};
+
+/** Its one dependency is for ES modules only, so the CommonJS file holds a copy. */
+async function emitCommonJsEmail() {
+  const licence = readFileSync('node_modules/@exodus/bytes/LICENSE', 'utf8');
+  await esbuild.build({
+    entryPoints: [`src/${ENTRY_POINTS.email}.ts`],
+    outfile: `dist/${ENTRY_POINTS.email}.cjs`,
+    bundle: true,
+    platform: 'node',
+    format: 'cjs',
+    target: TARGET,
+    banner: { js: `/*! Includes @exodus/bytes.\n\n${licence}*/` },
+  });
+}
+
+async function emit(input, plugins, output, cache) {
+  const bundle = await rollup({
+    input,
+    plugins,
+    cache,
+    treeshake: false,
+    onwarn: (warning, report) => warning.code === 'CIRCULAR_DEPENDENCY' || report(warning),
+  });
+  await bundle.write({ ...OUTPUT, ...output });
+  await bundle.close();
+  return bundle.cache;
+}
+
+export async function emitBundles() {
+  const worker = await embeddedWorker();
+  const plugins = [worker.plugin, commonJsFixes, typescript];
+  const inputOf = (names) => Object.fromEntries(names.map((name) => [name, `src/${name}.ts`]));
+  const { email, ...others } = ENTRY_POINTS;
+  const common = inputOf(Object.values(others));
+  // Workers start from this file, which the executors expect beside their own code.
+  const workerFile = {
+    [`chunks/${existsSync(WORKER_CODE) ? worker.name : 'run-job'}`]: WORKER_ENTRY,
+  };
+  const cache = await emit({ ...common, ...inputOf([email]), ...workerFile }, plugins, {
+    chunkFileNames: 'chunks/shared.js',
+  });
+  const commonJs = { entryFileNames: '[name].cjs', chunkFileNames: 'chunks/shared.cjs' };
+  await emit(common, plugins, { format: 'cjs', ...commonJs }, cache);
+  await emitCommonJsEmail();
+}
