@@ -1,6 +1,6 @@
 import type * as Dgram from 'node:dgram';
 import type * as Net from 'node:net';
-import type * as Stream from 'node:stream';
+import type Stream from 'node:stream';
 import type * as Tls from 'node:tls';
 import type * as Tty from 'node:tty';
 
