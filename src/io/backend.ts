@@ -3,6 +3,7 @@
 //
 // A back end calls a sink only from a step of the loop, never from inside a call made to the
 // channel, and never after `close`. Sinks do not throw. Failures are Node-style system errors.
+// Bytes given to a sink have memory of their own: see basics/own-memory.ts.
 // An open channel or acceptor keeps the process alive while its loop is able to run.
 
 import type { Coroutine } from '../core/coroutines/fiber.js';
@@ -50,6 +51,8 @@ export interface StreamChannel {
    * False for ever once a write has failed.
    */
   readonly isFlushed: boolean;
+  /** Why written bytes were thrown away, from the moment that is known. The sink hears later. */
+  readonly writeError?: Error | null;
   /** The high-water mark that suits this channel, if the usual one does not. */
   readonly defaultHighWater?: number;
   /** Sets or replaces the sink. Reading is off until `setReading(true)`. */
@@ -179,6 +182,8 @@ export interface Backend {
   readonly descriptors?: DescriptorWatch;
   /** Whether Unix socket paths are files on this machine, which a server may have to remove. */
   readonly usesFileSystem: boolean;
+  /** Whether runs must repeat exactly, so that the garbage collector may close nothing. */
+  readonly isSimulated?: boolean;
   connect(request: ConnectRequest): Coroutine<StreamChannel>;
   listen(request: ListenRequest): Coroutine<Acceptor>;
   openDatagram(request: DatagramRequest): Coroutine<DatagramChannel>;

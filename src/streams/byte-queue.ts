@@ -1,20 +1,16 @@
 import { constants } from 'node:buffer';
+import { ownCopy, ownPrefix } from '../basics/own-memory.js';
 
-/** A view may keep this many times its size alive. A lower ratio would copy more often. */
+/** Unread bytes may keep this many times their size alive. A lower ratio would copy more often. */
 const MAX_PINNED_RATIO = 32;
+/** Less than this is not worth a copy to be rid of. */
+const WORTH_RELEASING = 8 * 1024;
 
-const EMPTY = Buffer.alloc(0);
-
-/** `view`, or a copy of it if it would keep much more memory alive than it shows. */
-function unpinned(view: Buffer): Buffer {
-  const allowed = Math.max(view.length * MAX_PINNED_RATIO, Buffer.poolSize);
-  return view.buffer.byteLength <= allowed ? view : Buffer.from(view);
-}
+const EMPTY: Buffer = Buffer.alloc(0);
 
 /**
- * Unread bytes, in one piece so that they can be searched. A chunk that finds the queue empty is
- * kept as it is, so a reader that keeps up copies nothing. No byte is ever written twice, which
- * makes it safe to hand out views.
+ * Unread bytes, in one piece so that they can be searched. What is taken has memory of its own. A
+ * chunk that finds the queue empty and is taken whole is never copied.
  */
 export class ByteQueue {
   /** The unread bytes are those from `start` to the end. */
@@ -29,7 +25,7 @@ export class ByteQueue {
     return this.bytes.length - this.start;
   }
 
-  /** `chunk` becomes the queue's. */
+  /** `chunk` has memory of its own, and becomes the queue's. */
   push(chunk: Buffer): void {
     if (this.bytes === EMPTY) {
       this.bytes = chunk;
@@ -43,35 +39,34 @@ export class ByteQueue {
 
   /** Removes the first `count` bytes, which must be there. They are the caller's to keep. */
   take(count: number): Buffer {
-    if (count === 0) return Buffer.alloc(0);
     const { bytes, start } = this;
-    const end = start + count;
+    const store = this.#store;
+    this.skip(count);
+    if (count === 0 || count < bytes.length) return ownCopy(bytes, start, start + count);
+    return store === EMPTY ? bytes : ownPrefix(store, count);
+  }
+
+  /** Drops the first `count` bytes, which must be there. */
+  skip(count: number): void {
     this.taken += count;
-    if (end === bytes.length) {
+    this.start += count;
+    const { bytes, size } = this;
+    if (size === 0) {
       this.#replace(EMPTY);
-      return start === 0 ? bytes : unpinned(bytes.subarray(start));
+    } else if (bytes.length > Math.max(size * MAX_PINNED_RATIO, WORTH_RELEASING)) {
+      // An idle connection must not hold a large buffer for the sake of a few bytes at its end.
+      this.#replace(ownCopy(bytes, this.start));
     }
-    this.start = end;
-    this.#releaseIfMostlyRead();
-    return unpinned(bytes.subarray(start, end));
   }
 
   /** Doubles, so that a long message which arrives in pieces is copied twice on average. */
   #grow(extra: number): void {
     const { size } = this;
     const capacity = Math.max(size + extra, Math.min(2 * size + extra, constants.MAX_LENGTH));
-    const store = Buffer.allocUnsafe(capacity);
+    const store = Buffer.allocUnsafeSlow(capacity);
     this.bytes.copy(store, 0, this.start);
     this.#replace(store.subarray(0, size));
     this.#store = store;
-  }
-
-  /** An idle connection must not hold a large buffer for the sake of a few bytes at its end. */
-  #releaseIfMostlyRead(): void {
-    const { bytes } = this;
-    if (bytes.length > Math.max(this.size * MAX_PINNED_RATIO, Buffer.poolSize)) {
-      this.#replace(Buffer.from(bytes.subarray(this.start)));
-    }
   }
 
   #replace(bytes: Buffer): void {

@@ -2,6 +2,7 @@ import type { Coroutine } from '../core/coroutines/fiber.js';
 import { Operation, type Step } from '../core/coroutines/operation.js';
 import { WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
+import { StreamTransport } from '../io/transports/stream-transport.js';
 import type { BaseTransport } from '../io/transports/transports.js';
 import { systemError } from '../sys/errors.js';
 import { NEXT_ITERATION } from './reads.js';
@@ -72,6 +73,10 @@ export class Drain extends Operation<void> {
       if (!protocol.isPaused && currentLoop().scheduler.spendIoBudget()) return NEXT_ITERATION;
     }
     if (protocol.isLost) throw protocol.lostError ?? connectionClosed();
+    // Input that came before the failure is still being read, so the protocol has yet to hear.
+    const transport = this.#transport;
+    const writeError = transport instanceof StreamTransport && transport.channel.writeError;
+    if (writeError) throw writeError;
     if (!protocol.isPaused) return DRAINED;
     this.#waited = true;
     return { done: false, value: protocol.drainers.add() };

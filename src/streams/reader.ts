@@ -1,5 +1,6 @@
 import { checkInteger, describeValue, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
+import { ownCopy } from '../basics/own-memory.js';
 import type { Operation } from '../core/coroutines/operation.js';
 import type { Data, ReadTransport } from '../io/transports/transports.js';
 import { asBytes } from '../sys/bytes.js';
@@ -91,7 +92,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
 
   /** Adds a copy of `data` to the bytes to be read. */
   feedData(data: Data): void {
-    const bytes = Buffer.from(asBytes(data));
+    const bytes = ownCopy(asBytes(data));
     if (bytes.length > 0) this.input.receive(bytes);
   }
 

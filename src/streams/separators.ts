@@ -1,3 +1,4 @@
+import { ownCopy } from '../basics/own-memory.js';
 import type { Data } from '../io/transports/transports.js';
 import { asBytes } from '../sys/bytes.js';
 
@@ -19,7 +20,7 @@ export class Separators {
   constructor(separators: Data | readonly Data[]) {
     const list: readonly unknown[] = Array.isArray(separators) ? separators : [separators];
     this.#all = list
-      .map((each) => Buffer.from(asBytes(each, 'separator')))
+      .map((each) => ownCopy(asBytes(each, 'separator')))
       .sort((a, b) => a.length - b.length);
     if (this.#all.length === 0 || this.#all[0].length === 0) {
       throw new RangeError('readuntil() needs at least one separator, each of one byte or more.');

@@ -1,9 +1,7 @@
 import { transferLength } from './bytes.js';
 import { libc, orErrno } from './libc.js';
 import { Sockaddr, SOCKADDR_CAPACITY } from './sockaddr.js';
-import { MSG_DONTWAIT, SEND_FLAGS } from './transfer.js';
-
-const MSG_TRUNC = 0x20;
+import { MSG_DONTWAIT, MSG_TRUNC, SEND_FLAGS } from './transfer.js';
 
 // The size of a `struct mmsghdr` and the positions in it, in 64-bit and in 32-bit words.
 const LONGS = { each: 8, name: 0, iov: 2, iovCount: 3 } as const;

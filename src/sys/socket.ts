@@ -1,3 +1,4 @@
+import { ownCopy } from '../basics/own-memory.js';
 import type { SocketAddress } from './address.js';
 import { asBytes, checkBuffer, checkInt, realLength } from './bytes.js';
 import {
@@ -135,7 +136,7 @@ export class Socket {
 
   /** Receives at most `bufsize` bytes. An empty result is the end of the stream. */
   recv(bufsize: number, flags = 0): Buffer {
-    const space = spaceFor(bufsize);
+    const space = spaceFor(bufsize, flags);
     return copyOf(space, this.recvInto(space, flags));
   }
 
@@ -150,7 +151,7 @@ export class Socket {
 
   /** Receives one datagram, cut to `bufsize` bytes. The address is null if the sender has none. */
   recvfrom(bufsize: number, flags = 0): { data: Buffer; address: SocketAddress | null } {
-    const space = spaceFor(bufsize);
+    const space = spaceFor(bufsize, flags);
     const { nbytes, address } = this.recvfromInto(space, flags);
     return { data: copyOf(space, nbytes), address };
   }
@@ -297,14 +298,16 @@ function checkPlatform(): void {
   throw error;
 }
 
-function spaceFor(bufsize: number): Buffer {
+function spaceFor(bufsize: number, flags: number): Buffer {
   checkInt(bufsize, 'bufsize');
   const size = Math.min(bufsize, MAX_RECEIVE);
   if (receiveSpace.length < size) receiveSpace = Buffer.allocUnsafeSlow(size);
-  return receiveSpace.subarray(0, size);
+  const space = receiveSpace.subarray(0, size);
+  // With this flag TCP counts bytes that it never writes, and the space holds an earlier read's.
+  return (flags & transfer.MSG_TRUNC) === 0 ? space : space.fill(0);
 }
 
 /** `length` can exceed the space: with `MSG_TRUNC` the kernel gives the size before the cut. */
 function copyOf(space: Buffer, length: number): Buffer {
-  return Buffer.from(space.subarray(0, length));
+  return ownCopy(space, 0, Math.min(length, space.length));
 }

@@ -6,6 +6,7 @@ import { transferLength } from './bytes.js';
 import { libc, orErrno } from './libc.js';
 import type { Sockaddr } from './sockaddr.js';
 
+export const MSG_TRUNC = 0x20;
 /** Never wait, even if another holder of the socket has made it blocking. */
 export const MSG_DONTWAIT = 0x40;
 const MSG_NOSIGNAL = 0x4000;

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { SelectorEventLoop } from 'asyncio-ts';
-import { copyChunk } from '../../src/loops/selector/chunks.js';
 import { SendQueue } from '../../src/loops/selector/send-queue.js';
 import { endpoint, MIB, pattern, Recorder } from '../contract/support.js';
 import { captureReports, test } from '../support/harness.js';
@@ -91,47 +90,47 @@ bothWays('a read stays inside the real memory of a lent buffer', async (loop) =>
   peer.close();
 });
 
-bothWays('transferring a chunk leaves the others as they are', async (loop) => {
-  const { protocol, peer } = await withRawPeer(loop);
-  for (const size of [100, 50_000]) {
-    const before = protocol.size;
-    for (const step of [1, 2]) {
-      await loop.sockSendall(peer, Buffer.alloc(size, 'x'));
-      await protocol.untilSize(before + step * size);
-      try {
-        detach(protocol.chunks.at(-1)!);
-      } catch (error) {
-        // Node 20 copies such memory, and later versions refuse.
-        assert.equal((error as Error).name, 'DataCloneError');
-      }
-    }
+bothWays('a chunk shares its memory with nothing, whatever came before it', async (loop) => {
+  const pairs = [await withRawPeer(loop), await withRawPeer(loop)];
+  const totals = [0, 0];
+  for (const [index, { protocol }] of pairs.entries()) {
+    const record = protocol.dataReceived.bind(protocol);
+    protocol.dataReceived = (chunk) => {
+      const memory = Buffer.from(
+        structuredClone(chunk.buffer, { transfer: [chunk.buffer as never] }),
+      );
+      const length = memory.includes(0) ? memory.indexOf(0) : memory.length;
+      assert.ok(memory.length < 2 * length);
+      assert.ok(memory.equals(Buffer.alloc(memory.length).fill(index + 1, 0, length)));
+      record(memory.subarray(0, length));
+    };
   }
-  assert.equal(protocol.text, 'x'.repeat(100_200));
-  peer.close();
+  for (const size of [1, 100, 20_000, 50_000, 45_000, 300_000, 40_000, 33_000, 70]) {
+    for (const [index, { peer }] of pairs.entries()) {
+      totals[index] += size - index * (size >> 3);
+      await loop.sockSendall(peer, Buffer.alloc(size - index * (size >> 3), index + 1));
+    }
+    for (const [index, { protocol }] of pairs.entries()) await protocol.untilSize(totals[index]);
+  }
+  assert.deepEqual(
+    pairs.map(({ protocol }) => protocol.size),
+    totals,
+  );
+  for (const { peer } of pairs) peer.close();
 });
 
-onRing('bytes read ahead into memory that is then detached end in an error', async (loop) => {
-  const [first, second] = [await withRawPeer(loop), await withRawPeer(loop)];
-  let isDetached = false;
-  first.protocol.dataReceived = (chunk) => {
-    // A byte stream takes the whole memory of a chunk. Node 24 and later refuse.
-    const start = (controller: ReadableByteStreamController) => controller.enqueue(chunk as never);
-    try {
-      new ReadableStream({ type: 'bytes', start });
-    } catch {
-      assert.ok(chunk.length > 0);
-    }
-    isDetached = chunk.length === 0;
-  };
-  // Leaves a slab with room for both chunks.
-  while (copyChunk(Buffer.alloc(8), 8).byteOffset !== 0);
-  first.peer.send('first');
-  second.peer.send('second');
-  await second.protocol.until(() => second.protocol.events.length > 1);
-  if (isDetached) assert.match(String(second.protocol.error), /Copy a chunk/);
-  else assert.equal(second.protocol.text, 'second');
-  for (const { peer } of [first, second]) peer.close();
-});
+onRing(
+  'bytes read ahead for a lent buffer reach a plain protocol in their own memory',
+  async (loop) => {
+    const { protocol, transport, peer } = await withRawPeer(loop);
+    const bufferUpdated = () => transport.setProtocol(protocol);
+    transport.setProtocol({ getBuffer: () => Buffer.alloc(2), bufferUpdated });
+    peer.send('hello');
+    await protocol.untilSize(3);
+    assert.equal(String(Buffer.from(protocol.chunks[0].buffer)), 'llo');
+    peer.close();
+  },
+);
 
 bothWays('a getBuffer that hands over to a plain protocol loses nothing', async (loop) => {
   const { protocol, transport, peer } = await withRawPeer(loop);
@@ -144,15 +143,6 @@ bothWays('a getBuffer that hands over to a plain protocol loses nothing', async 
 
 test('standard input that a child made blocking stalls nothing', needsSelector, async () => {
   assert.equal(await runProgram('shared-stdin'), 'still running');
-});
-
-test('a small chunk keeps little memory alive', () => {
-  const source = pattern(64 * 1024);
-  for (const size of [0, 1, 100, 257, 1024, 1025, 20_000, 40_000]) {
-    const chunk = copyChunk(source, size);
-    assert.ok(chunk.equals(source.subarray(0, size)));
-    assert.ok(chunk.buffer.byteLength <= Math.max(4096, 32 * size), `${size} bytes`);
-  }
 });
 
 test('a backlog gives back what it took, however that is cut up', () => {

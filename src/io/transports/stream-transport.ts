@@ -112,7 +112,8 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   isClosing(): boolean {
-    return this.#successor?.isClosing() ?? this.#isClosing;
+    if (this.#successor !== null) return this.#successor.isClosing();
+    return this.#isClosing || Boolean(this.channel.writeError);
   }
 
   setProtocol(protocol: object): void {

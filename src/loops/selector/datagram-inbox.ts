@@ -1,11 +1,11 @@
 import { Deque } from '../../basics/deque.js';
+import { ownCopy } from '../../basics/own-memory.js';
 import type { DatagramSink } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_UNIX } from '../../sys/constants.js';
 import { ReceiveBatch } from '../../sys/datagram-batch.js';
 import { EAGAIN, EINTR, EMSGSIZE } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
-import { copyChunk } from './chunks.js';
 
 /** The kernel charges a socket's buffer at least this much for a datagram, besides its bytes. */
 const KERNEL_OVERHEAD = 256;
@@ -48,7 +48,7 @@ export class DatagramInbox {
       const from = batch.senderAt(i).decode();
       cost += length + KERNEL_OVERHEAD;
       if (batch.isTruncatedAt(i)) this.#add(systemError(EMSGSIZE, 'recvmsg', from), null);
-      else this.#add(copyChunk(batch.slotAt(i), length), from);
+      else this.#add(ownCopy(batch.slotAt(i), 0, length), from);
     }
     return cost;
   }

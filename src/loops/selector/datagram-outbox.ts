@@ -1,4 +1,5 @@
 import { Deque } from '../../basics/deque.js';
+import { ownCopy } from '../../basics/own-memory.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { realLength } from '../../sys/bytes.js';
 import { SendBatch } from '../../sys/datagram-batch.js';
@@ -26,9 +27,9 @@ export class DatagramOutbox {
   }
 
   add(data: Uint8Array, to: Sockaddr | null): void {
-    const copy = Buffer.allocUnsafe(realLength(data));
+    const copy = Buffer.allocUnsafeSlow(realLength(data));
     if (copy.length > 0) copy.set(data);
-    const encodedTo = to && Buffer.from(to.bytes.subarray(0, to.size[0]));
+    const encodedTo = to && ownCopy(to.bytes, 0, to.size[0]);
     this.#queue.push({ data: copy, to: to && to.decode(), encodedTo });
     this.size += copy.length + HEADER_SIZE;
   }

@@ -1,10 +1,11 @@
 import { RuntimeError } from '../../basics/errors.js';
+import { ownCopy } from '../../basics/own-memory.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import { realLength } from '../../sys/bytes.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLPRI, EPOLLRDHUP } from '../../sys/epoll.js';
 import { EAGAIN, EBADF, EINTR } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
-import { copyChunk, detachedError, READ_SIZE, readSpace, takeChunk } from './chunks.js';
+import { holdChunk, READ_SIZE, readSpace, takeChunk } from './chunks.js';
 import { CLOSED, Endpoint } from './endpoint.js';
 import { SendQueue } from './send-queue.js';
 
@@ -27,6 +28,8 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   #ended = false;
   /** Bytes that were read in a batch, ahead of this stream's step. */
   #readAhead: Buffer | null = null;
+  /** Whether they have memory of their own, which is wasted on a sink that lends its buffers. */
+  #isReadAheadOwn = false;
   #backlog: SendQueue | null = null;
   #hasLostBytes = false;
 
@@ -43,6 +46,10 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
 
   get isFlushed(): boolean {
     return this.#backlog === null && !this.#hasLostBytes;
+  }
+
+  get writeError(): Error | null {
+    return this.#hasLostBytes ? this.error : null;
   }
 
   attach(sink: StreamSink): void {
@@ -102,8 +109,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
 
   /** Whether the next step would read a chunk from the kernel, and expects it to hold data. */
   protected get expectsChunk(): boolean {
-    if (this.#sawUnusualEvent || this.#readAhead !== null) return false;
-    return this.#canRead() && !this.#sink!.lendsBuffers;
+    return !this.#sawUnusualEvent && this.#readAhead === null && this.#canRead();
   }
 
   protected get wantsInput(): boolean {
@@ -120,7 +126,8 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   protected noteReadAhead(result: number, space: Buffer): void {
     if (result > 0) {
       this.#noteData(result, space.length);
-      this.#readAhead = copyChunk(space, result);
+      this.#isReadAheadOwn = !this.#sink?.lendsBuffers;
+      this.#readAhead = this.#isReadAheadOwn ? ownCopy(space, 0, result) : holdChunk(space, result);
     } else if (result === EAGAIN) {
       this.#readable = false;
     } else if (result < 0 && result !== EINTR) {
@@ -181,13 +188,13 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #read(sink: StreamSink): void {
-    if (this.#readAhead?.length === 0) return this.#reportFailure(detachedError());
     if (sink.lendsBuffers) return this.#readIntoLentBuffer(sink);
     const chunk = this.#readAhead;
     this.#readAhead = null;
-    if (chunk !== null) return sink.received(chunk);
-    const result = this.receive(readSpace(), READ_SIZE);
-    if (this.#gotData(result, READ_SIZE)) sink.received(takeChunk(result));
+    if (chunk !== null) return sink.received(this.#isReadAheadOwn ? chunk : ownCopy(chunk));
+    const space = readSpace(this.lastReadSize);
+    const result = this.receive(space, space.length);
+    if (this.#gotData(result, space.length)) sink.received(takeChunk(space, result));
   }
 
   #readIntoLentBuffer(sink: StreamSink): void {
@@ -204,6 +211,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   #moveReadAhead(into: Uint8Array, room: number): number {
     const chunk = this.#readAhead!;
     const count = chunk.copy(into, 0, 0, room);
+    this.#isReadAheadOwn = false;
     this.#readAhead = count < chunk.length ? chunk.subarray(count) : null;
     return count;
   }
