@@ -1,6 +1,12 @@
 import { warn } from '../basics/debug.js';
 import { type Delay, toOptionalSeconds } from '../basics/delay.js';
-import { checkFunction, checkInteger, describeValue, RuntimeError } from '../basics/errors.js';
+import {
+  checkFlag,
+  checkFunction,
+  checkInteger,
+  describeValue,
+  RuntimeError,
+} from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
@@ -12,8 +18,9 @@ import { Future } from '../core/future.js';
 import { type Body, perform } from '../core/work.js';
 import { isCancelling } from '../io/connections/cancelling.js';
 import { captureContext } from './clone/carried-context.js';
-import type { WorkerKind } from './clone/snapshot.js';
-import { type Job, type PreparedJob, prepareJob } from './job.js';
+import { takeSnapshot, type WorkerKind } from './clone/snapshot.js';
+import { type Job, type PreparedJob, prepareJob, targetOf } from './job.js';
+import type { Request } from './pool/messages.js';
 import { WorkerPool } from './pool/worker-pool.js';
 import { withinRealTime } from './real-time.js';
 
@@ -23,6 +30,29 @@ const EXIT_PATIENCE_SECONDS = 2;
 export interface ExecutorOptions {
   /** How many jobs run at once. Workers start as jobs need them. */
   maxWorkers?: number;
+  /** Runs in each new worker before its first job. If it throws, that job fails with `WorkerDiedError`. */
+  initializer?: Job<never, unknown>;
+  /** The arguments of `initializer`, as they are now. Each worker gets a copy. */
+  initargs?: readonly unknown[];
+  /** Cancelling a running job ends its worker, with no clean-up. A new one takes its place. */
+  terminateOnCancel?: boolean;
+}
+
+const OPTIONS = ['maxWorkers', 'initializer', 'initargs', 'terminateOnCancel'] as const;
+
+function initializerOf(
+  { initializer, initargs }: ExecutorOptions,
+  kind: WorkerKind,
+): Request | null {
+  if (initargs !== undefined && !Array.isArray(initargs)) {
+    throw new TypeError(`initargs must be an array, but is ${describeValue(initargs)}.`);
+  }
+  if (initializer !== undefined) {
+    const args = takeSnapshot(initargs ?? [], kind, 'initargs', false);
+    return [...targetOf(initializer, 'initializer'), args, []];
+  }
+  if (initargs === undefined) return null;
+  throw new TypeError('initargs are the arguments of an initializer, but there is none.');
 }
 
 export interface ShutdownOptions {
@@ -49,17 +79,24 @@ export abstract class Executor implements AsyncDisposable {
         `An executor takes a number of workers or { maxWorkers }, but got ${describeValue(options)}.`,
       );
     }
-    if (typeof options === 'object') checkOptions(options, new.target.name, ['maxWorkers']);
-    this.maxWorkers = typeof options === 'number' ? options : (options.maxWorkers ?? defaultSize);
+    if (typeof options === 'number') options = { maxWorkers: options };
+    checkOptions(options, new.target.name, OPTIONS);
+    this.maxWorkers = options.maxWorkers ?? defaultSize;
     checkInteger(this.maxWorkers, 'maxWorkers', 1);
     this.kind = kind;
-    this.#pool = new WorkerPool(kind, this.maxWorkers);
+    this.#pool = new WorkerPool({
+      kind,
+      size: this.maxWorkers,
+      initializer: initializerOf(options, kind),
+      terminateOnCancel: checkFlag(options.terminateOnCancel ?? false, 'terminateOnCancel'),
+    });
   }
 
   /**
    * Queues `job(...args)`, with the arguments as they are now, and returns a future of its result.
    *
-   * When cancelled: a queued job never starts. A running one goes on, and its outcome is ignored.
+   * When cancelled: a queued job never starts. A running one goes on, and its outcome is ignored,
+   * unless the executor has `terminateOnCancel`.
    */
   submit<Args extends unknown[], T>(job: Job<Args, T>, ...args: Args): Future<Awaited<T>> {
     this.checkOpen('submit');
@@ -113,7 +150,7 @@ export abstract class Executor implements AsyncDisposable {
   enqueue<T>(job: PreparedJob, loop: CoreEventLoop): Future<T> {
     const future = new Future<T>({ loop });
     loop.foreignWaitStarted(future);
-    this.#pool.add({ ...job, kind: this.kind, context: captureContext(this.kind) }, future);
+    this.#pool.add([...job.target, job.args, captureContext(this.kind)], future);
     return future;
   }
 

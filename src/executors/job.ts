@@ -2,7 +2,6 @@ import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
 import { describeValue } from '../basics/errors.js';
-import type { CarriedValues } from './clone/carried-context.js';
 import { type Snapshot, takeSnapshot, type WorkerKind } from './clone/snapshot.js';
 
 declare const signature: unique symbol;
@@ -32,22 +31,12 @@ export interface ModuleJob<
 export type Job<Args extends unknown[], T> =
   ((...args: Args) => T) | ModuleJob<(...args: Args) => T>;
 
-export type JobTarget = { source: string; name: string } | { module: string; name: string };
+type JobTarget = [name: string, isModule: boolean, code: string];
 
 /** A job that has been checked, with its arguments as they were at the call. */
 export interface PreparedJob {
   target: JobTarget;
   args: Snapshot;
-}
-
-export interface JobRequest extends PreparedJob {
-  kind: WorkerKind;
-  context: CarriedValues;
-}
-
-export interface JobReply {
-  failed: boolean;
-  outcome: Snapshot;
 }
 
 export const MODULE_FORM = "{ module: new URL('./jobs.js', import.meta.url), name: 'myJob' }";
@@ -63,7 +52,7 @@ function functionTarget(job: { name: string }, caller: string): JobTarget {
   if (types.isGeneratorFunction(job)) {
     throw new TypeError(`${caller}() got a generator function. Pass a plain or an async one.`);
   }
-  return { source, name: job.name || 'anonymous' };
+  return [job.name || 'anonymous', false, source];
 }
 
 function moduleTarget({ module, name = 'default' }: ModuleJob, caller: string): JobTarget {
@@ -77,10 +66,10 @@ function moduleTarget({ module, name = 'default' }: ModuleJob, caller: string): 
         `Pass a URL: ${MODULE_FORM}.`,
     );
   }
-  return { module: isAbsolute(specifier) ? pathToFileURL(specifier).href : specifier, name };
+  return [name, true, isAbsolute(specifier) ? pathToFileURL(specifier).href : specifier];
 }
 
-function targetOf(job: unknown, caller: string): JobTarget {
+export function targetOf(job: unknown, caller: string): JobTarget {
   if (typeof job === 'function') return functionTarget(job, caller);
   const module = (job as Partial<ModuleJob> | null | undefined)?.module;
   if (typeof module === 'string' || module instanceof URL) {

@@ -66,13 +66,3 @@ for (const [extension, here] of [
     },
   );
 }
-
-test('importing the package does not load the pool library', { skip }, async () => {
-  const hook = `export function resolve(name, context, next) {
-    if (name === 'tinypool') throw new Error('loaded');
-    return next(name, context);
-  }`;
-  const program = `require('node:module').register('./hook.mjs', require('node:url').pathToFileURL('main.js'));
-    import('asyncio-ts').then(({ toThread }) => toThread(() => 1).catch((error) => console.log(error.message)));`;
-  assert.match(await node(['-e', program], { 'hook.mjs': hook }), /could not start: loaded/);
-});

@@ -3,8 +3,11 @@ import { pack, type Parcel, unpack } from './parcel.js';
 
 export type WorkerKind = 'thread' | 'process';
 
-/** A value as it was at one moment: a parcel for a thread, and its bytes for a process. */
-export type Snapshot = Parcel | Uint8Array;
+/**
+ * A value as it was at one moment: a parcel for a thread, and its bytes for a process. Packing
+ * alone makes a whole copy of plain data, which then needs no more than an array around it.
+ */
+export type Snapshot = [plain: unknown] | Parcel | Uint8Array;
 
 function cloneForThread(parcel: Parcel): Parcel {
   return structuredClone(parcel, { transfer: parcel.transfers });
@@ -27,16 +30,19 @@ export function takeSnapshot(
   label: string,
   move = true,
 ): Snapshot {
-  if (kind === 'thread') return pack(value, { label, move }, cloneForThread);
-  return pack(value, { label, move: false }, serializeForProcess);
+  return pack(value, { label, move: move && kind === 'thread' }, (parcel, isPlain): Snapshot => {
+    if (isPlain) return [parcel.value];
+    return kind === 'thread' ? cloneForThread(parcel) : serializeForProcess(parcel);
+  });
 }
 
 export function transfersOf(snapshot: Snapshot): TransferListItem[] {
-  return snapshot instanceof Uint8Array ? [] : snapshot.transfers;
+  return Array.isArray(snapshot) || ArrayBuffer.isView(snapshot) ? [] : snapshot.transfers;
 }
 
 export function openSnapshot(snapshot: Snapshot): unknown {
-  if (!(snapshot instanceof Uint8Array)) return unpack(snapshot);
+  if (Array.isArray(snapshot)) return snapshot[0];
+  if (!ArrayBuffer.isView(snapshot)) return unpack(snapshot);
   const deserializer = new (process.getBuiltinModule('node:v8').Deserializer)(snapshot);
   deserializer.readHeader();
   return unpack(deserializer.readValue() as Parcel);

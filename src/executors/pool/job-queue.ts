@@ -1,9 +1,9 @@
 import { LinkedList } from '../../basics/linked-list.js';
 import type { Future } from '../../core/future.js';
-import type { JobRequest } from '../job.js';
+import type { Request } from './messages.js';
 
 export interface QueuedJob {
-  readonly request: JobRequest;
+  readonly request: Request;
   readonly future: Future;
   /** Whether it is still in its queue. */
   queued: boolean;
@@ -24,7 +24,7 @@ export class JobQueue {
     return this.#jobs.first;
   }
 
-  add(request: JobRequest, future: Future): QueuedJob {
+  add(request: Request, future: Future): QueuedJob {
     const job = { request, future, queued: true, previous: null, next: null };
     this.#jobs.append(job);
     this.#size++;

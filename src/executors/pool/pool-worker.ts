@@ -1,9 +1,10 @@
-import type { ChildProcess } from 'node:child_process';
-import type { Tinypool } from 'tinypool';
 import { nameError, RuntimeError } from '../../basics/errors.js';
-import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
-import type { JobReply, JobRequest } from '../job.js';
-import { launch } from './launch.js';
+import { openSnapshot, transfersOf, type WorkerKind } from '../clone/snapshot.js';
+import type { Reply, Request } from './messages.js';
+import { startProcess } from './process-link.js';
+import { startThread } from './thread-link.js';
+import { workerEntry } from './worker-entry.js';
+import type { WorkerLink } from './worker-link.js';
 
 /** The thread or process that ran a job ended before the job did. Other jobs are not affected. */
 export class WorkerDiedError extends RuntimeError {
@@ -15,103 +16,83 @@ export class WorkerDiedError extends RuntimeError {
 export interface WorkerEvents {
   /** It has started, and can take a job. */
   ready(): void;
-  replied(reply: JobReply): void;
+  replied(reply: Reply): void;
   /** It failed to start or ended without being stopped. Nothing but `exited` follows. */
   died(error: WorkerDiedError): void;
   exited(): void;
 }
 
-/** Threads end with this process, but a child that is busy would not notice. */
-const children = new Set<ChildProcess>();
-
-function killChildren(): void {
-  for (const child of children) child.kill('SIGKILL');
-}
-
-function killAtExit(child: ChildProcess): void {
-  if (children.size === 0) process.on('exit', killChildren);
-  children.add(child);
-  child.once('close', () => {
-    children.delete(child);
-    if (children.size === 0) process.off('exit', killChildren);
-  });
-}
-
-/**
- * One thread or process, which runs one job at a time.
- *
- * Each has a Tinypool to itself. A shared one does not say whether a job has started, so it cannot
- * cancel just the queued ones, and its queue stalls when a worker exits or fails to start.
- */
+/** One thread or process, which runs one job at a time. It reports nothing during a call. */
 export class PoolWorker {
   readonly #kind: WorkerKind;
   readonly #events: WorkerEvents;
-  #pool: Tinypool | null = null;
-  #worker: Tinypool['threads'][number] | null = null;
-  #stopped = false;
+  #link: WorkerLink | null = null;
+  #state: 'starting' | 'ready' | 'stopped' = 'starting';
 
-  constructor(kind: WorkerKind, events: WorkerEvents) {
+  constructor(kind: WorkerKind, initializer: Request | null, events: WorkerEvents) {
     this.#kind = kind;
     this.#events = events;
-    this.#start().catch((cause) => {
-      this.#die('could not start', cause);
-      if (this.#worker === null) events.exited();
-    });
+    try {
+      this.#start(initializer);
+    } catch (cause) {
+      void Promise.resolve().then(() => {
+        this.#fail(cause);
+        if (this.#link === null) events.exited();
+      });
+    }
   }
 
-  run(request: JobRequest): void {
-    const transferList = transfersOf(request.args) as never;
-    this.#pool!.run(request, { transferList }).then(
-      (reply: JobReply) => this.#stopped || this.#events.replied(reply),
-      (cause) => this.#die('failed', cause),
-    );
+  run(request: Request): void {
+    try {
+      this.#link!.send(request, transfersOf(request[3]));
+    } catch (cause) {
+      void Promise.resolve().then(() => this.#fail(cause));
+    }
+  }
+
+  keepAlive(alive: boolean): void {
+    this.#link?.keepAlive(alive);
   }
 
   /** Terminates it, whatever it is doing. Only `exited` is reported after this. */
   stop(): void {
-    if (this.#stopped) return;
-    this.#stopped = true;
-    this.#worker?.ref?.();
-    // On an error the pool terminates the worker and closes its port. Its destroy() does the same,
-    // but throws an uncaught exception if the worker fails in the meantime.
-    this.#worker?.emit('error', new RuntimeError('The worker was stopped.'));
+    if (this.#state === 'stopped') return;
+    this.#state = 'stopped';
+    this.keepAlive(true);
+    this.#link?.stop();
   }
 
-  async #start(): Promise<void> {
-    const { Tinypool } = await import('tinypool');
-    if (this.#stopped) return this.#events.exited();
-    const { pool, ready } = launch(Tinypool, this.#kind);
-    const worker = pool.threads[0];
-    this.#pool = pool;
-    this.#worker = worker;
-    const child = (worker as { process?: ChildProcess }).process;
-    if (child !== undefined) killAtExit(child);
-    // The worker's own events tell all that the pool's would.
-    pool.on('error', () => {});
-    let threadError: { cause: unknown } | null = null;
-    worker.once('error', (cause) => {
-      if (child === undefined) threadError = { cause };
-      // Deferred, since a process's exit is announced by an error that does not give the status.
-      queueMicrotask(() => this.#die('failed', cause));
+  #start(initializer: Request | null): void {
+    const entry = workerEntry();
+    this.#link = (this.#kind === 'thread' ? startThread : startProcess)(entry, {
+      replied: (reply) => this.#receive(reply),
+      failed: (cause) => this.#fail(cause),
+      exited: (code, signal) => {
+        this.#link = null;
+        this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
+        this.#events.exited();
+      },
     });
-    worker.once('exit', (code: number | null, signal?: string | null) => {
-      // If this thread was busy, another's uncaught exception and its exit come in one tick.
-      if (threadError !== null) this.#die('failed', threadError.cause);
-      else this.#die(signal ? `was killed by ${signal}` : `exited with code ${code}`);
-      this.#events.exited();
-    });
-    if (child !== undefined && child.pid === undefined) {
-      // It could not be spawned, so there is nothing to signal. An error is on its way, but no
-      // exit, without which the pool would keep its port open and this process alive.
-      child.kill = () => false;
-      child.once('close', (code) => child.emit('exit', code, null));
-    }
-    await ready;
-    if (!this.#stopped) this.#events.ready();
+    const { searchPaths, commonJsCopy } = entry;
+    // With nothing moved, since each worker needs the initializer's arguments.
+    this.#link.send({ searchPaths, commonJsCopy, initializer }, []);
+  }
+
+  #receive(reply: Reply): void {
+    if (this.#state === 'stopped') return;
+    if (this.#state === 'ready') return this.#events.replied(reply);
+    const [failed, outcome] = reply;
+    if (failed) return this.#die('failed in its initializer', openSnapshot(outcome));
+    this.#state = 'ready';
+    this.#events.ready();
+  }
+
+  #fail(cause: unknown): void {
+    this.#die(this.#state === 'starting' ? 'could not start' : 'failed', cause);
   }
 
   #die(how: string, cause?: unknown): void {
-    if (this.#stopped) return;
+    if (this.#state === 'stopped') return;
     this.stop();
     const reason = cause === undefined ? '.' : `: ${(cause as Error | null)?.message ?? cause}`;
     const options = cause === undefined ? undefined : { cause };

@@ -1,101 +1,57 @@
-// The code that a pool's workers run.
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
-import { restoreContext } from '../clone/carried-context.js';
-import { openSnapshot, takeSnapshot, transfersOf } from '../clone/snapshot.js';
-import { type JobReply, type JobRequest, type JobTarget, MODULE_FORM } from '../job.js';
-// A job's arguments may hold loop handles.
-import '../threadsafe/loop-handle.js';
+// What a pool's thread or process starts from.
+import { isMainThread, type MessagePort, Worker, workerData } from 'node:worker_threads';
+import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
+import { JobRunner } from './job-runner.js';
+import type { Envelope, Reply, Request, Setup } from './messages.js';
 
-type JobFunction = (...args: unknown[]) => unknown;
+/** How long a process can outlive its parent while a job keeps it from hearing of that. */
+const ORPHAN_CHECK_MS = 500;
 
-/** What a function's source may use besides the globals. esbuild, and so tsx, inserts `__name`. */
-const PROVIDED = {
-  __name: (target: object, value: string) =>
-    Object.defineProperty(target, 'name', { value, configurable: true }),
-  require: createRequire(join(process.cwd(), 'job.js')),
-};
+const WATCHDOG = `
+  const parent = require('node:worker_threads').workerData;
+  const check = () => process.ppid === parent || process.kill(process.pid, 'SIGKILL');
+  setInterval(check, ${ORPHAN_CHECK_MS});
+`;
 
-const ADVICE =
-  'A function goes to its worker as source text, without the variables and imports around it. ' +
-  `Pass what it needs as arguments, or export it from a module and submit ${MODULE_FORM}.`;
-
-function evaluate(expression: string, name: string): unknown {
-  const body = `'use strict'; return (${expression});\n//# sourceURL=job:${name.replace(/\W/g, '')}`;
-  return new Function(...Object.keys(PROVIDED), body)(...Object.values(PROVIDED));
-}
-
-function compile(source: string, name: string): JobFunction {
-  try {
-    return evaluate(source, name) as JobFunction;
-  } catch (cause) {
-    try {
-      // The source of a method is valid only inside an object.
-      return Object.values(evaluate(`{ ${source} }`, name) as object)[0] as JobFunction;
-    } catch {
-      const reason = (cause as Error).message;
-      throw new SyntaxError(`The job ${name}() cannot stand alone: ${reason}. ${ADVICE}`, {
-        cause,
-      });
-    }
-  }
-}
-
-async function importJob(module: string, name: string): Promise<JobFunction> {
-  const exports = await import(module);
-  // Node cannot see every export of a CommonJS module by name.
-  const job: unknown = exports[name] ?? exports.default?.[name];
-  if (typeof job === 'function') return job as JobFunction;
-  const names = Object.keys(exports).slice(0, 20).join(', ') || 'nothing';
-  throw new TypeError(`${module} exports no function "${name}". It exports ${names}.`);
-}
-
-function explainOuterVariable(error: unknown, target: JobTarget): unknown {
-  if (!('source' in target && error instanceof ReferenceError)) return error;
-  const variable = /^(\S+) is not defined$/.exec(error.message)?.[1];
-  if (variable === undefined || !target.source.includes(variable)) return error;
-  return new ReferenceError(
-    `The job ${target.name}() uses "${variable}", which is defined outside it. ${ADVICE}`,
-    { cause: error },
-  );
-}
-
-async function call({ target, args, context }: JobRequest): Promise<unknown> {
-  const job =
-    'source' in target
-      ? compile(target.source, target.name)
-      : await importJob(target.module, target.name);
-  // Awaited inside the context, where a lazy operation that the job returns has to start.
-  return restoreContext(context).run(async () => await job(...(openSnapshot(args) as unknown[])));
-}
-
-async function replyTo(request: JobRequest): Promise<JobReply> {
-  const { kind, target } = request;
-  const reply = (failed: boolean, outcome: unknown): JobReply => ({
-    failed,
-    outcome: takeSnapshot(
-      outcome,
-      kind,
-      `In the job ${target.name}(), ${failed ? 'error' : 'result'}`,
-    ),
-  });
-  try {
-    return await call(request).then(
-      (result) => reply(false, result),
-      (error) => reply(true, explainOuterVariable(error, target)),
+function serve(kind: WorkerKind, send: (reply: Reply) => void): (message: Setup | Request) => void {
+  const runner = new JobRunner(kind);
+  // The worker may be stopped as soon as it has replied.
+  const sendAfterOutput = (reply: Reply): void => {
+    const { stdout, stderr } = process;
+    if (stdout.writableLength + stderr.writableLength === 0) send(reply);
+    else stdout.write('', () => stderr.write('', () => send(reply)));
+  };
+  return (message) =>
+    void (Array.isArray(message) ? runner.run(message) : runner.setUp(message)).then(
+      sendAfterOutput,
     );
-  } catch (cloneError) {
-    return reply(true, cloneError);
+}
+
+/** On a port of its own, which leaves `parentPort` to the jobs. */
+function serveAsThread(port: MessagePort): void {
+  const send = (reply: Reply): void => port.postMessage(reply, transfersOf(reply[1]));
+  port.on('message', serve('thread', send));
+}
+
+function serveAsProcess(): void {
+  const send = process.send!.bind(process);
+  // A send fails only when the parent has gone.
+  const receive = serve('process', (reply) => send({ asyncioPool: reply }, () => {}));
+  process.on('message', ({ asyncioPool }: Envelope<Setup | Request>) => receive(asyncioPool));
+  process.on('disconnect', () => process.exit());
+  // Windows itself ends a child of Node with its parent.
+  if (process.platform !== 'win32') startWatchdog();
+}
+
+function startWatchdog(): void {
+  try {
+    new Worker(WATCHDOG, { eval: true, execArgv: [], env: {}, workerData: process.ppid })
+      .on('error', () => {})
+      .unref();
+  } catch {
+    // The permission model can forbid threads. A job that waits still hears of the disconnect.
   }
 }
 
-/** Never rejects. `null` asks only whether the worker is ready. */
-export async function runJob(request: JobRequest | null): Promise<unknown> {
-  if (request === null) return null;
-  const reply = await replyTo(request);
-  const transfers = transfersOf(reply.outcome);
-  if (transfers.length === 0) return reply;
-  const { Tinypool } = await import('tinypool');
-  const movable = { [Tinypool.transferableSymbol]: transfers, [Tinypool.valueSymbol]: reply };
-  return Tinypool.move(movable as never);
-}
+if (isMainThread) serveAsProcess();
+else serveAsThread(workerData.asyncioPort);

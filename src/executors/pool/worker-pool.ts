@@ -1,22 +1,28 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { warn } from '../../basics/debug.js';
-import { frames } from '../../core/context/frame.js';
 import type { Future } from '../../core/future.js';
+import { withoutStores } from '../../host/no-stores.js';
 import { openSnapshot, type WorkerKind } from '../clone/snapshot.js';
-import type { JobReply, JobRequest } from '../job.js';
 import { receivePendingCalls } from '../threadsafe/exposure.js';
 import { JobQueue } from './job-queue.js';
+import type { Reply, Request } from './messages.js';
 import { PoolWorker } from './pool-worker.js';
 
 /** An idle worker holds about as much memory as a small program, and a new one starts quickly. */
 const IDLE_MS = 60_000;
 
+export interface PoolSettings {
+  readonly kind: WorkerKind;
+  readonly size: number;
+  readonly initializer: Request | null;
+  readonly terminateOnCancel: boolean;
+}
+
 /** A queue of jobs, and up to `size` workers that are started as the jobs need them. */
 export class WorkerPool {
   /** Resolves once the pool is closed and every worker has exited. */
   readonly ended: Promise<void>;
-  readonly #kind: WorkerKind;
-  readonly #size: number;
+  readonly #settings: PoolSettings;
   readonly #queue = new JobQueue();
   readonly #starting = new Set<PoolWorker>();
   readonly #idle = new Map<PoolWorker, NodeJS.Timeout>();
@@ -26,10 +32,9 @@ export class WorkerPool {
   #closed = false;
   #end!: () => void;
 
-  constructor(kind: WorkerKind, size: number) {
-    this.#kind = kind;
-    this.#size = size;
-    this.ended = new Promise((resolve) => (this.#end = resolve));
+  constructor(settings: PoolSettings) {
+    this.#settings = settings;
+    this.ended = withoutStores(() => new Promise((resolve) => (this.#end = resolve)));
   }
 
   get closed(): boolean {
@@ -42,12 +47,12 @@ export class WorkerPool {
   }
 
   /** Settles `future` with the job's outcome. Cancelling it takes the job out of the queue. */
-  add(request: JobRequest, future: Future): void {
+  add(request: Request, future: Future): void {
     const job = this.#queue.add(request, future);
     future.addListener({
       loop: future.loop,
       immediate: true,
-      run: () => this.#queue.delete(job) && this.#balance(),
+      run: () => (this.#queue.delete(job) || this.#interrupt(future)) && this.#balance(),
     });
     this.#balance();
   }
@@ -71,20 +76,26 @@ export class WorkerPool {
     for (const future of futures) if (!future.done()) abandon(future);
   }
 
+  /** Ends the worker that runs the job of `future`, if the pool is to. Returns whether it did. */
+  #interrupt(future: Future): boolean {
+    if (!this.#settings.terminateOnCancel) return false;
+    const worker = [...this.#busy.keys()].find((each) => this.#busy.get(each) === future);
+    if (worker !== undefined) this.#retire(worker);
+    return worker !== undefined;
+  }
+
   /** Hands out jobs, then starts or stops workers to suit what is left. */
   #balance(): void {
-    for (const [worker, idleTimer] of this.#idle) {
-      const job = this.#queue.first;
-      if (job === null) break;
-      clearTimeout(idleTimer);
-      this.#queue.delete(job);
-      this.#idle.delete(worker);
-      this.#busy.set(worker, job.future);
-      worker.run(job.request);
+    for (const worker of this.#idle.keys()) {
+      if (this.#queue.size === 0) break;
+      this.#forget(worker);
+      worker.keepAlive(true);
+      this.#employ(worker);
     }
-    while (this.#starting.size < Math.min(this.#queue.size, this.#size - this.#busy.size)) {
-      // Outside the current task, which the worker would otherwise keep in memory.
-      frames.run(undefined, () => this.#startWorker());
+    const { size } = this.#settings;
+    while (this.#starting.size < Math.min(this.#queue.size, size - this.#busy.size)) {
+      // The worker and the timers that its events set would keep the current task in memory.
+      withoutStores(() => this.#startWorker());
     }
     if (!this.#closed || this.#queue.size > 0) return;
     for (const worker of [...this.#starting, ...this.#idle.keys()]) this.#retire(worker);
@@ -92,8 +103,9 @@ export class WorkerPool {
   }
 
   #startWorker(): void {
-    const worker: PoolWorker = new PoolWorker(this.#kind, {
-      ready: () => this.#rest(worker),
+    const { kind, initializer } = this.#settings;
+    const worker: PoolWorker = new PoolWorker(kind, initializer, {
+      ready: () => this.#release(worker),
       replied: (reply) => this.#finish(worker, reply),
       died: (error) => this.#mourn(worker, error),
       exited: () => {
@@ -105,17 +117,31 @@ export class WorkerPool {
     this.#starting.add(worker);
   }
 
-  #rest(worker: PoolWorker): void {
+  /** Gives `worker` the first job of the queue. */
+  #employ(worker: PoolWorker): void {
+    const job = this.#queue.first!;
+    this.#queue.delete(job);
+    this.#busy.set(worker, job.future);
+    worker.run(job.request);
+  }
+
+  /** Has `worker` take the next job, or rest. */
+  #release(worker: PoolWorker): void {
     this.#forget(worker);
-    this.#idle.set(worker, setTimeout(() => this.#retire(worker), IDLE_MS).unref());
+    if (this.#queue.size > 0) {
+      this.#employ(worker);
+    } else {
+      worker.keepAlive(false);
+      this.#idle.set(worker, setTimeout(() => this.#retire(worker), IDLE_MS).unref());
+    }
     this.#balance();
   }
 
-  #finish(worker: PoolWorker, { failed, outcome }: JobReply): void {
+  #finish(worker: PoolWorker, [failed, outcome]: Reply): void {
     const future = this.#busy.get(worker)!;
     // Calls travel on other channels than results, and those that the job made come first.
     receivePendingCalls();
-    this.#rest(worker);
+    this.#release(worker);
     if (future.done()) return;
     if (failed) future.setException(openSnapshot(outcome));
     else future.setResult(openSnapshot(outcome));

@@ -1,0 +1,89 @@
+import type { WorkerKind } from '../clone/snapshot.js';
+import { type JobHost, jobHost, onOtherCopy } from './job-host.js';
+import {
+  explainOuterVariable,
+  exportOf,
+  type Exports,
+  functionFrom,
+  importModule,
+  requireFromCwd,
+} from './load-job.js';
+import type { Reply, Request, Setup } from './messages.js';
+
+interface JobModule {
+  exports: Exports;
+  host: JobHost;
+}
+
+/** In a worker: turns each message from the pool into its reply. Neither method rejects. */
+export class JobRunner {
+  readonly #kind: WorkerKind;
+  readonly #modules = new Map<string, JobModule>();
+  #searchPaths: string[] | null = null;
+  #latestHost = jobHost;
+
+  constructor(kind: WorkerKind) {
+    this.#kind = kind;
+  }
+
+  async setUp({ searchPaths, commonJsCopy, initializer }: Setup): Promise<Reply> {
+    this.#searchPaths = searchPaths;
+    // In any other case, jobs import the very copy that this code belongs to.
+    if (searchPaths !== null || commonJsCopy !== null) {
+      onOtherCopy((host) => (this.#latestHost = host));
+    }
+    try {
+      if (commonJsCopy !== null) requireFromCwd(commonJsCopy);
+      // Its result is of no use, and need not be one that can be cloned.
+      if (initializer !== null) await this.#call(initializer);
+      return this.#reply(jobHost, 'initializer', false, null);
+    } catch (error) {
+      return this.#failure(initializer, error);
+    }
+  }
+
+  async run(request: Request): Promise<Reply> {
+    try {
+      const result = await this.#call(request);
+      return this.#reply(this.#hostOf(request), request[0], false, result);
+    } catch (error) {
+      return this.#failure(request, error);
+    }
+  }
+
+  #call(request: Request): Promise<unknown> {
+    const [name, isModule, code, args, context] = request;
+    const module = isModule ? this.#modules.get(code) : null;
+    if (module === undefined) return this.#import(code).then(() => this.#call(request));
+    const job = module === null ? functionFrom(code, name) : exportOf(module.exports, code, name);
+    const host = this.#hostOf(request);
+    // Awaited inside the context, where a lazy operation that the job returns has to start.
+    const call = async (): Promise<unknown> => await job(...(host.openSnapshot(args) as unknown[]));
+    return host.runInContext(context, call);
+  }
+
+  async #import(specifier: string): Promise<void> {
+    const exports = await importModule(specifier, this.#searchPaths);
+    this.#modules.set(specifier, { exports, host: this.#latestHost });
+  }
+
+  #hostOf([, isModule, code]: Request): JobHost {
+    return (isModule && this.#modules.get(code)?.host) || this.#latestHost;
+  }
+
+  #failure(request: Request | null, error: unknown): Reply {
+    if (request === null) return this.#reply(jobHost, 'initializer', true, error);
+    const [name, isModule, code] = request;
+    const explained = isModule ? error : explainOuterVariable(error, code, name);
+    return this.#reply(this.#hostOf(request), name, true, explained);
+  }
+
+  #reply(host: JobHost, name: string, failed: boolean, outcome: unknown): Reply {
+    const label = `In the job ${name}(), ${failed ? 'error' : 'result'}`;
+    try {
+      return [failed, host.takeSnapshot(outcome, this.#kind, label)];
+    } catch (cloneError) {
+      return [true, host.takeSnapshot(cloneError, this.#kind, label)];
+    }
+  }
+}

@@ -1,0 +1,29 @@
+// What a pool and a worker say to each other. The worker answers each message with one `Reply`.
+// Those of a job are arrays, which take less time to clone than objects.
+import type { CarriedValues } from '../clone/carried-context.js';
+import type { Snapshot } from '../clone/snapshot.js';
+
+export type Request = [
+  name: string,
+  isModule: boolean,
+  /** The module's specifier, or the function's source. */
+  code: string,
+  args: Snapshot,
+  context: CarriedValues,
+];
+
+export type Reply = [failed: boolean, outcome: Snapshot];
+
+/** The first message. */
+export interface Setup {
+  /** In a bundle, the folders from which a package's name is resolved. */
+  searchPaths: string[] | null;
+  /** The CommonJS form of the package, if that is what job modules will get. */
+  commonJsCopy: string | null;
+  initializer: Request | null;
+}
+
+/** A process has only one channel, and its jobs may send on it too. */
+export interface Envelope<Message> {
+  asyncioPool: Message;
+}

@@ -1,0 +1,70 @@
+import type { Worker, WorkerOptions } from 'node:worker_threads';
+import { BindingGate } from '../../sys/binding-gate.js';
+import { tsxRegistration, type WorkerEntry, workerFlags } from './worker-entry.js';
+import type { LinkEvents, WorkerLink } from './worker-link.js';
+
+/** The source comes as data, or it would fill every stack trace as the module's URL. */
+const EVALUATE_SOURCE = `
+  const { workerData } = process.getBuiltinModule('node:worker_threads');
+  new Function('require', workerData.source)(process.getBuiltinModule);`;
+
+function mainModule({ file }: WorkerEntry): URL {
+  const url = file && process.getBuiltinModule('node:url').pathToFileURL(file);
+  const registration = tsxRegistration();
+  if (url && registration === '') return url;
+  const load = url ? `await import(${JSON.stringify(url.href)});` : EVALUATE_SOURCE;
+  return new URL(`data:text/javascript,${encodeURIComponent(registration + load)}`);
+}
+
+function newThread(main: URL, options: WorkerOptions): Worker {
+  const { Worker } = process.getBuiltinModule('node:worker_threads');
+  // A thread inherits every flag without harm, except that --input-type stops it loading a file.
+  if (!process.execArgv.some((flag) => flag.startsWith('--input-type'))) {
+    return new Worker(main, options);
+  }
+  try {
+    return new Worker(main, { ...options, execArgv: workerFlags() });
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code !== 'ERR_WORKER_INVALID_EXEC_ARGV') throw error;
+    // The message lists the flags that hold for the whole process, such as V8's.
+    return new Worker(main, { ...options, execArgv: workerFlags(message.split(/,? /)) });
+  }
+}
+
+export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink {
+  const { MessageChannel, receiveMessageOnPort } = process.getBuiltinModule('node:worker_threads');
+  const { port1: port, port2: asyncioPort } = new MessageChannel();
+  const options = {
+    workerData: { asyncioPort, source: entry.source },
+    transferList: [asyncioPort],
+  };
+  const gate = new BindingGate();
+  let thread: Worker;
+  try {
+    thread = gate.guard(() => newThread(mainModule(entry), options));
+  } catch (error) {
+    port.close();
+    throw error;
+  }
+  // The thread's own events come on other channels, and can overtake its last reply.
+  const takeLastReply = (): void => {
+    const received = receiveMessageOnPort(port);
+    if (received !== undefined) events.replied(received.message);
+  };
+  port.on('message', events.replied).on('messageerror', events.failed).unref();
+  thread.on('error', (cause) => {
+    takeLastReply();
+    events.failed(cause);
+  });
+  thread.once('exit', (code) => {
+    takeLastReply();
+    port.close();
+    events.exited(code);
+  });
+  return {
+    send: (message, transfers) => port.postMessage(message, transfers),
+    keepAlive: (alive) => (alive ? thread.ref() : thread.unref()),
+    stop: () => gate.shut(() => void thread.terminate()),
+  };
+}
