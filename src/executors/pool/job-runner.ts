@@ -1,3 +1,4 @@
+import { requireFrom } from '../../basics/load.js';
 import type { WorkerKind } from '../clone/snapshot.js';
 import { type JobHost, jobHost, onOtherCopy } from './job-host.js';
 import {
@@ -6,7 +7,6 @@ import {
   type Exports,
   functionFrom,
   importModule,
-  requireFromCwd,
 } from './load-job.js';
 import type { Reply, Request, Setup } from './messages.js';
 
@@ -33,7 +33,7 @@ export class JobRunner {
       onOtherCopy((host) => (this.#latestHost = host));
     }
     try {
-      if (commonJsCopy !== null) requireFromCwd(commonJsCopy);
+      if (commonJsCopy !== null) requireFrom(commonJsCopy)('asyncio-ts');
       // Its result is of no use, and need not be one that can be cloned.
       if (initializer !== null) await this.#call(initializer);
       return this.#reply(jobHost, 'initializer', false, null);

@@ -23,8 +23,6 @@ const ADVICE =
 /** By source. Each call of `make` gives a new function, so no job sees another's properties. */
 const compiled = new Map<string, { name: string; make: () => JobFunction }>();
 
-export const requireFromCwd = PROVIDED.require;
-
 function factoryOf<T>(expression: string, name: string): () => T {
   const body = `'use strict'; return () => (${expression});\n//# sourceURL=job:${name.replace(/\W/g, '')}`;
   return new Function(...Object.keys(PROVIDED), body)(...Object.values(PROVIDED));
@@ -61,7 +59,7 @@ export type Exports = Record<string, unknown> & { default?: Record<string, unkno
 /** Code that came as text is in no folder, so it needs `searchPaths` to find a package. */
 export function importModule(module: string, searchPaths: string[] | null): Promise<Exports> {
   if (searchPaths === null || isBuiltin(module) || URL.canParse(module)) return import(module);
-  return import(pathToFileURL(requireFromCwd.resolve(module, { paths: searchPaths })).href);
+  return import(pathToFileURL(PROVIDED.require.resolve(module, { paths: searchPaths })).href);
 }
 
 export function exportOf(exports: Exports, module: string, name: string): JobFunction {

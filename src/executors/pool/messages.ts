@@ -18,7 +18,7 @@ export type Reply = [failed: boolean, outcome: Snapshot];
 export interface Setup {
   /** In a bundle, the folders from which a package's name is resolved. */
   searchPaths: string[] | null;
-  /** The CommonJS form of the package, if that is what job modules will get. */
+  /** A file of the package, if job modules will get it as CommonJS, and so as another copy. */
   commonJsCopy: string | null;
   initializer: Request | null;
 }

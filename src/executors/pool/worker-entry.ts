@@ -30,9 +30,9 @@ export function workerEntry(): WorkerEntry {
   // webpack gives the file that it built this code from, whose copy of the package is another.
   const self = typeof __webpack_require__ === 'function' ? null : ownFile();
   const file = self && join(dirname(self), WORKER_NAME + extname(self));
-  if (file && process.getBuiltinModule('node:fs').existsSync(file)) {
+  if (self && file && process.getBuiltinModule('node:fs').existsSync(file)) {
     // A loader that turned this package into CommonJS does so for job modules too.
-    const isCommonJs = typeof __filename === 'string' && __filename === self;
+    const isCommonJs = typeof __filename === 'string' && dirname(__filename) === dirname(self);
     return { file, searchPaths: null, commonJsCopy: isCommonJs ? self : null };
   }
   if (WORKER_SOURCE === null) {
