@@ -1,29 +1,20 @@
-import { Socket as NodeSocket } from 'node:net';
-import { AF_UNIX, SOCK_STREAM } from '../sys/constants.js';
-import { O_CLOEXEC } from '../sys/descriptors.js';
-import { Epoll } from '../sys/epoll.js';
-import { checkResult } from '../sys/errors.js';
-import { libc, orErrno } from '../sys/libc.js';
+import { clearInterval, setImmediate, setInterval } from 'node:timers';
+import { warn } from '../basics/debug.js';
+import { claim, closeDescriptor } from '../sys/descriptors.js';
+import { Epoll, EPOLLOUT } from '../sys/epoll.js';
+import { newPlaceholder, openEpollHandle, type StreamHandle } from './stream-handle.js';
 
-/** The libuv stream behind a `net.Socket`. */
-interface StreamHandle {
-  onread: () => void;
-  useUserBuffer(buffer: Uint8Array): void;
-  readStart(): number;
-  readStop(): number;
-  ref(): void;
-  unref(): void;
-  close(): void;
-}
+/** A working handle calls back in every turn of Node's loop. Two calls show that it goes on. */
+const PROBE_CALLS = 2;
+const PROBE_TURNS = 8;
+const FALLBACK_INTERVAL_MS = 1;
 
-const HANDLE_METHODS = ['useUserBuffer', 'readStart', 'readStop', 'ref', 'unref', 'close'] as const;
-const NO_ROOM = new Uint8Array(0);
+const open = new Set<EpollWatcher>();
+/** Whether the last probe found that a handle does not report. */
+let handlesAreSilent = false;
 
 /**
- * An epoll instance that Node's own loop watches.
- *
- * Node has no call for watching a descriptor, so the instance poses as a stream. Given no room to
- * read into, libuv reads nothing and reports `ENOBUFS` whenever the descriptor is readable.
+ * An epoll instance that Node's own loop watches. Node has no call for that, so it poses as a stream.
  *
  * `koffi.node.poll` looks like the tool for this, but it aborts the process if it fires while a
  * worker is being terminated. A stream's callback also drains microtasks, and Node closes the
@@ -31,62 +22,87 @@ const NO_ROOM = new Uint8Array(0);
  */
 export class EpollWatcher {
   readonly epoll: Epoll;
+  readonly #onReadable: () => void;
   #handle: StreamHandle | null;
+  #isStarted = false;
+  #keepsAlive = true;
+  /** Stands in for a handle that is silent. */
+  #timer: NodeJS.Timeout | undefined;
 
   /** While started, `onReadable` is called once in every turn of Node's loop that finds events. */
   constructor(onReadable: () => void) {
-    const c = libc();
-    const original = checkResult(orErrno(c.epollCreate(O_CLOEXEC)), 'epoll_create1');
+    const { fd, handle } = openEpollHandle(onReadable);
+    this.epoll = new Epoll(fd);
+    this.#handle = handle;
+    this.#onReadable = onReadable;
+    open.add(this);
+  }
+
+  /**
+   * Throws if a handle cannot be made. Whether it reports can only be seen as Node's loop turns:
+   * if not, every watcher goes over to a timer. `onVerdict` hears which it was.
+   */
+  static probe(onVerdict?: (works: boolean) => void): void {
+    let calls = 0;
+    const { fd, handle } = openEpollHandle(() => calls++);
+    let alwaysReady: number;
     try {
-      const { fd, handle } = openStreamHandle();
-      this.#handle = handle;
-      checkResult(orErrno(c.dup3(original, fd, O_CLOEXEC)), 'dup3');
-      this.epoll = new Epoll(fd);
-      handle.onread = onReadable;
-      handle.useUserBuffer(NO_ROOM);
+      alwaysReady = claim(newPlaceholder());
     } catch (error) {
-      this.close();
+      handle.close();
       throw error;
-    } finally {
-      c.close(original);
     }
+    new Epoll(fd).add(alwaysReady, EPOLLOUT, 0);
+    handle.readStart();
+    const check = (turnsLeft: number): void => {
+      if (calls < PROBE_CALLS && turnsLeft > 0) return void setImmediate(check, turnsLeft - 1);
+      handle.close();
+      closeDescriptor(alwaysReady);
+      handlesAreSilent = calls < PROBE_CALLS;
+      if (handlesAreSilent) warnOfPolling();
+      for (const watcher of open) if (watcher.#isStarted) watcher.start();
+      onVerdict?.(!handlesAreSilent);
+    };
+    check(PROBE_TURNS);
   }
 
   start(): void {
-    this.#handle?.readStart();
+    if (this.#handle === null) return;
+    this.stop();
+    this.#isStarted = true;
+    if (handlesAreSilent) this.#timer = setInterval(this.#onReadable, FALLBACK_INTERVAL_MS);
+    else this.#handle.readStart();
+    this.keepAlive(this.#keepsAlive);
   }
 
   stop(): void {
-    this.#handle?.readStop();
+    if (this.#isStarted) this.#handle?.readStop();
+    this.#isStarted = false;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
   }
 
   /** Whether the watcher, while started, keeps the process alive. At first it does. */
   keepAlive(keep: boolean): void {
-    if (keep) this.#handle?.ref();
-    else this.#handle?.unref();
+    this.#keepsAlive = keep;
+    const source = this.#timer ?? this.#handle;
+    if (keep) source?.ref();
+    else source?.unref();
   }
 
   /** Closes the epoll instance, at once. */
   close(): void {
+    this.stop();
     this.#handle?.close();
     this.#handle = null;
+    open.delete(this);
   }
 }
 
-/** Node wraps only descriptors of the kinds it knows, so a socket holds the place at first. */
-function openStreamHandle(): { fd: number; handle: StreamHandle } {
-  const fd = checkResult(orErrno(libc().socket(AF_UNIX, SOCK_STREAM | O_CLOEXEC, 0)), 'socket');
-  let socket: NodeSocket;
-  try {
-    socket = new NodeSocket({ fd, readable: false, writable: false });
-  } catch (error) {
-    libc().close(fd);
-    throw error;
-  }
-  const handle = (socket as { _handle?: StreamHandle })._handle;
-  if (!handle || HANDLE_METHODS.some((name) => typeof handle[name] !== 'function')) {
-    socket.destroy();
-    throw new Error('This version of Node cannot watch an epoll descriptor.');
-  }
-  return { fd, handle };
+function warnOfPolling(): void {
+  warn(
+    'ASYNCIO_POLLING',
+    'This runtime does not report on an epoll descriptor, so the selector loop checks it every ' +
+      'millisecond. Set ASYNCIO_LOOP=proactor to avoid that.',
+  );
 }

@@ -1,11 +1,12 @@
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
 
 /** Below this, freeing a chunk by hand costs more than leaving it to the collector. */
 const WORTH_RELEASING = 8 * 1024;
 
 type Transferable = ArrayBuffer & { transfer?(length: number): ArrayBuffer };
 
-let closedPort: MessagePort | null = null;
+/** `null` if posting to one frees nothing here, and the collector has to do it. */
+let closedPort: MessagePort | null | undefined;
 
 /**
  * Frees chunks that nobody else has seen, and leaves them empty. Left to the collector, each new
@@ -20,11 +21,21 @@ export function release(chunks: readonly Buffer[]): void {
     else memory.transfer(0);
   }
   // Node 20 has no `transfer`, but what is posted to a closed port is detached and dropped.
-  if (memories.length > 0) (closedPort ??= newClosedPort()).postMessage(null, memories);
+  if (memories.length === 0) return;
+  if (closedPort === undefined) closedPort = newDroppingPort();
+  closedPort?.postMessage(null, memories);
 }
 
-function newClosedPort(): MessagePort {
-  const { port1 } = new MessageChannel();
+/** A closed port, if one is seen to detach what is posted to it and to pass nothing on. */
+export function newDroppingPort(): MessagePort | null {
+  const { MessageChannel, receiveMessageOnPort } = process.getBuiltinModule('node:worker_threads');
+  const { port1, port2 } = new MessageChannel();
+  const sample = new ArrayBuffer(1);
   port1.close();
-  return port1;
+  try {
+    port1.postMessage(null, [sample]);
+    return sample.byteLength === 0 && receiveMessageOnPort(port2) === undefined ? port1 : null;
+  } catch {
+    return null;
+  }
 }

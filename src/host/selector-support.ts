@@ -3,7 +3,7 @@ import { EpollWatcher } from './epoll-watcher.js';
 
 let reason: string | null | undefined;
 
-/** Why the selector loop cannot be used here, or null if they can. Loads koffi. */
+/** Why the selector loop cannot be used here, or null if it can. Loads koffi. */
 export function selectorUnavailableReason(): string | null {
   if (reason === undefined) reason = systemCallsUnavailableReason() ?? findObstacle();
   return reason;
@@ -11,7 +11,7 @@ export function selectorUnavailableReason(): string | null {
 
 function findObstacle(): string | null {
   try {
-    new EpollWatcher(() => {}).close();
+    EpollWatcher.probe();
   } catch (error) {
     // Running out of descriptors passes, and says nothing about the platform.
     const { code } = error as NodeJS.ErrnoException;

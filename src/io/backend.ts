@@ -192,8 +192,8 @@ export interface Backend {
   adoptListener(sock: Socket, backlog: number): Coroutine<Acceptor>;
   adoptDatagram(sock: Socket): Coroutine<DatagramChannel>;
   /**
-   * Takes over a pipe, FIFO, socket or terminal. Closing the channel puts the blocking mode back,
-   * and closes `fd` unless it is a standard stream. A write end whose reader has gone fails with
+   * Takes over a pipe, FIFO, socket or terminal. Closing the channel leaves the blocking mode as
+   * it was, and closes `fd` unless it is a standard stream. A write end whose reader has gone fails with
    * `EPIPE`, also when nothing is being written.
    */
   openPipe(fd: number, direction: Direction): StreamChannel;

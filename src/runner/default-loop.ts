@@ -1,7 +1,7 @@
-import { selectorUnavailableReason } from '../host/selector-support.js';
 import type { AbstractEventLoop } from '../loops/abstract-event-loop.js';
 import { ProactorEventLoop } from '../loops/proactor/proactor-event-loop.js';
 import { SelectorEventLoop } from '../loops/selector/selector-event-loop.js';
+import { systemCallsRuledOutReason } from '../sys/support.js';
 
 /** The loop that `ASYNCIO_LOOP` names, or else the best one that works here. */
 export function newPlatformLoop(): AbstractEventLoop {
@@ -11,9 +11,14 @@ export function newPlatformLoop(): AbstractEventLoop {
       `ASYNCIO_LOOP is ${JSON.stringify(choice)}. Set it to "selector" or "proactor", or unset it.`,
     );
   }
-  const useSelector =
-    choice === null ? selectorUnavailableReason() === null : choice === 'selector';
-  return useSelector ? new SelectorEventLoop() : new ProactorEventLoop();
+  if (choice !== null)
+    return choice === 'selector' ? new SelectorEventLoop() : new ProactorEventLoop();
+  const reason = systemCallsRuledOutReason();
+  if (reason === null) return new SelectorEventLoop({ isTentative: true });
+  const proactor = new ProactorEventLoop();
+  // On other systems it is simply the loop to use.
+  if (process.platform === 'linux') proactor.fallbackReason = reason;
+  return proactor;
 }
 
 let loop: AbstractEventLoop | null = null;

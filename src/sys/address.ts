@@ -1,3 +1,7 @@
+import { describeValue } from '../basics/errors.js';
+import { checkInt } from './bytes.js';
+import { encodeUnixName } from './unix-name.js';
+
 /** An IPv4 or IPv6 endpoint. A link-local IPv6 host carries its scope: `fe80::1%eth0`. */
 export interface InetAddress {
   host: string;
@@ -12,18 +16,13 @@ const UNIX_PATH_CAPACITY = 108;
 
 /** Throws unless `port` is an integer from 0 to 65535. */
 export function checkPort(port: unknown, name = 'port'): asserts port is number {
-  if (typeof port !== 'number') {
-    throw new TypeError(`${name} must be a number, not ${describeType(port)}.`);
-  }
-  if (!Number.isInteger(port) || port < 0 || port > 0xffff) {
-    throw new RangeError(`${name} must be an integer from 0 to 65535, not ${port}.`);
-  }
+  checkInt(port, name, 0, 0xffff);
 }
 
 /** Throws unless `path` can name a Unix socket without being cut short. */
 export function checkUnixPath(path: unknown, name = 'path'): asserts path is string {
   if (typeof path !== 'string') {
-    throw new TypeError(`${name} must be a string, not ${describeType(path)}.`);
+    throw new TypeError(`${name} must be a string, not ${describeValue(path)}.`);
   }
   if (path === '') throw new RangeError(`${name} must not be empty.`);
   const isAbstract = path.startsWith('\0');
@@ -32,7 +31,7 @@ export function checkUnixPath(path: unknown, name = 'path'): asserts path is str
   }
   // A file's path needs room for its terminator.
   const limit = isAbstract ? UNIX_PATH_CAPACITY : UNIX_PATH_CAPACITY - 1;
-  const length = Buffer.byteLength(path);
+  const length = encodeUnixName(path).length;
   if (length > limit) {
     throw new RangeError(
       `${name} is too long for a Unix socket: ${length} bytes, and the limit is ${limit}. ` +
@@ -46,9 +45,4 @@ export function formatAddress(address: SocketAddress): string {
   if (typeof address === 'string') return address.replaceAll('\0', '@');
   const { host, port } = address;
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
-/** Names the type of a wrong argument. */
-export function describeType(value: unknown): string {
-  return value === null ? 'null' : typeof value;
 }

@@ -1,5 +1,5 @@
 import { isUint8Array } from 'node:util/types';
-import { describeType } from './address.js';
+import { describeValue } from '../basics/errors.js';
 
 const typedArrayPrototype = Object.getPrototypeOf(Uint8Array.prototype) as object;
 const byteLengthGetter = Object.getOwnPropertyDescriptor(typedArrayPrototype, 'byteLength')!.get!;
@@ -26,7 +26,7 @@ export function transferLength(view: Uint8Array, limit: number = MAX_TRANSFER): 
 /** Throws unless `value` is a `Uint8Array`. */
 export function checkBuffer(value: unknown, name: string): asserts value is Uint8Array {
   if (!isUint8Array(value)) {
-    throw new TypeError(`${name} must be a Buffer or Uint8Array, not ${describeType(value)}.`);
+    throw new TypeError(`${name} must be a Buffer or Uint8Array, not ${describeValue(value)}.`);
   }
 }
 
@@ -34,15 +34,21 @@ export function checkBuffer(value: unknown, name: string): asserts value is Uint
 export function asBytes(data: unknown, name = 'data'): Uint8Array {
   if (typeof data === 'string') return Buffer.from(data);
   if (isUint8Array(data)) return data;
-  throw new TypeError(`${name} must be a string, Buffer or Uint8Array, not ${describeType(data)}.`);
+  throw new TypeError(
+    `${name} must be a string, Buffer or Uint8Array, not ${describeValue(data)}.`,
+  );
 }
 
-/** Throws unless `value` is an integer from `min` to the largest C `int`. */
-export function checkInt(value: unknown, name: string, min = 0): asserts value is number {
-  if (typeof value !== 'number') {
-    throw new TypeError(`${name} must be a number, not ${describeType(value)}.`);
-  }
-  if (!Number.isInteger(value) || value < min || value > 0x7fff_ffff) {
-    throw new RangeError(`${name} must be an integer from ${min} to 2147483647, not ${value}.`);
-  }
+/** Throws unless `value` is an integer from `min` to `max`, by default the largest C `int`. */
+export function checkInt(
+  value: unknown,
+  name: string,
+  min = 0,
+  max = 0x7fff_ffff,
+): asserts value is number {
+  if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return;
+  const ErrorClass = typeof value === 'number' ? RangeError : TypeError;
+  throw new ErrorClass(
+    `${name} must be an integer from ${min} to ${max}, but is ${describeValue(value)}.`,
+  );
 }

@@ -1,5 +1,6 @@
 import { transferLength } from './bytes.js';
-import { libc, orErrno } from './libc.js';
+import { libc } from './libc.js';
+import { addressOf } from './native.js';
 import { Sockaddr, SOCKADDR_CAPACITY } from './sockaddr.js';
 import { MSG_DONTWAIT, MSG_TRUNC, SEND_FLAGS } from './transfer.js';
 
@@ -14,7 +15,6 @@ class MessageHeaders {
   readonly #vectors: BigUint64Array;
 
   constructor(count: number) {
-    const { addressOf } = libc();
     const longs = new BigUint64Array(count * LONGS.each);
     this.ints = new Int32Array(longs.buffer);
     this.#vectors = new BigUint64Array(2 * count);
@@ -29,7 +29,7 @@ class MessageHeaders {
 
   setData(index: number, data: Uint8Array): void {
     this.#vectors[2 * index + 1] = BigInt(transferLength(data));
-    this.#vectors[2 * index] = libc().addressOf(data);
+    this.#vectors[2 * index] = addressOf(data);
   }
 
   setNameSize(index: number, size: number): void {
@@ -71,7 +71,7 @@ export class ReceiveBatch {
     const headers = this.#headers;
     const capacity = this.#slots.length;
     for (let i = 0; i < capacity; i++) headers.setNameSize(i, SOCKADDR_CAPACITY);
-    return orErrno(libc().recvmmsg(fd, headers.ints, capacity, MSG_DONTWAIT, null));
+    return libc().recvmmsg(fd, headers.ints, capacity, MSG_DONTWAIT, null);
   }
 
   /** The memory whose first `lengthAt(index)` bytes are the datagram. Never hand it to a user. */
@@ -117,7 +117,7 @@ export class SendBatch {
   send(fd: number): number {
     // Addresses are taken only now, when no other code can run before the call.
     this.#data.forEach((data, index) => this.#headers.setData(index, data));
-    const sent = orErrno(libc().sendmmsg(fd, this.#headers.ints, this.#data.length, SEND_FLAGS));
+    const sent = libc().sendmmsg(fd, this.#headers.ints, this.#data.length, SEND_FLAGS);
     this.#data.length = 0;
     return sent;
   }

@@ -1,17 +1,17 @@
 import { closeSync, openSync } from 'node:fs';
-import { isMainThread } from 'node:worker_threads';
 import { EINTR } from './errno.js';
-import { libc, orErrno } from './libc.js';
+import { libc } from './libc.js';
 
 export const O_NONBLOCK = 0o4000;
 export const O_CLOEXEC = 0o2000000;
+export const POLLIN = 1;
+export const POLLOUT = 4;
 
 const F_SETFD = 2;
 const F_GETFL = 3;
 const F_SETFL = 4;
 const F_DUPFD_CLOEXEC = 1030;
 const FD_CLOEXEC = 1;
-const POLLIN = 1;
 /** Copies stay clear of the standard streams, even if one of those is closed. */
 const FIRST_ORDINARY_FD = 3;
 
@@ -26,6 +26,9 @@ export const releaseObservers = new Set<ReleaseObserver>();
 
 /** The descriptors that Node will close if this worker ends first. */
 const tracked = new Set<number>();
+/** The ends of pipes that were made here, and whose blocking mode nobody else relies on. */
+const privatePipes = new Set<number>();
+let isMainThread: boolean | undefined;
 
 /**
  * Takes the outcome of a call that made a descriptor, and returns the number to use for it.
@@ -34,6 +37,7 @@ const tracked = new Set<number>();
  * So in a worker the descriptor moves onto such a number, and a port does not stay bound for ever.
  */
 export function claim(fd: number): number {
+  isMainThread ??= process.getBuiltinModule('node:worker_threads').isMainThread;
   if (isMainThread || fd < 0) return fd;
   let slot: number;
   try {
@@ -54,6 +58,7 @@ export function claim(fd: number): number {
 /** Tells every poller to forget `fd`. */
 function announceRelease(fd: number): void {
   for (const observer of releaseObservers) observer(fd);
+  privatePipes.delete(fd);
 }
 
 /** Closes `fd`. Linux frees the number even when it reports an error, so there is none to return. */
@@ -82,19 +87,19 @@ export function disown(fd: number): number {
     announceRelease(fd);
     return fd;
   }
-  const copy = orErrno(libc().fcntl(fd, F_DUPFD_CLOEXEC, FIRST_ORDINARY_FD));
+  const copy = libc().fcntl(fd, F_DUPFD_CLOEXEC, FIRST_ORDINARY_FD);
   if (copy >= 0) closeDescriptor(fd);
   return copy;
 }
 
 /** A second, close-on-exec descriptor for the same open file. */
 export function duplicate(fd: number): number {
-  return claim(orErrno(libc().fcntl(fd, F_DUPFD_CLOEXEC, FIRST_ORDINARY_FD)));
+  return claim(libc().fcntl(fd, F_DUPFD_CLOEXEC, FIRST_ORDINARY_FD));
 }
 
 /** The access mode and status flags of the open file. */
 export function statusFlags(fd: number): number {
-  return orErrno(libc().fcntl(fd, F_GETFL, 0));
+  return libc().fcntl(fd, F_GETFL, 0);
 }
 
 /** Sets the blocking mode of the open file, which every copy of `fd` in any process shares. */
@@ -102,26 +107,38 @@ export function setNonBlocking(fd: number, nonBlocking: boolean): number {
   const flags = statusFlags(fd);
   if (flags < 0) return flags;
   const wanted = nonBlocking ? flags | O_NONBLOCK : flags & ~O_NONBLOCK;
-  return wanted === flags ? 0 : orErrno(libc().fcntl(fd, F_SETFL, wanted));
+  return wanted === flags ? 0 : libc().fcntl(fd, F_SETFL, wanted);
 }
 
-/** Whether `fd` has no data, end or error to read, which can be asked in either blocking mode. */
-export function readWouldWait(fd: number): boolean {
+export function isBlocking(fd: number): boolean {
+  const flags = statusFlags(fd);
+  return flags >= 0 && (flags & O_NONBLOCK) === 0;
+}
+
+/** Whether a read (`POLLIN`) or a write (`POLLOUT`) would wait. It can be asked in either mode. */
+export function wouldWait(fd: number, events: number): boolean {
   pollRequest[0] = fd;
-  pollRequest[1] = POLLIN;
+  pollRequest[1] = events;
   let result: number;
-  do result = orErrno(libc().poll(pollRequest, 1, 0));
+  do result = libc().poll(pollRequest, 1, 0);
   while (result === EINTR);
   return result === 0;
 }
 
 export function setCloseOnExec(fd: number): number {
-  return orErrno(libc().fcntl(fd, F_SETFD, FD_CLOEXEC));
+  return libc().fcntl(fd, F_SETFD, FD_CLOEXEC);
 }
 
 /** Makes a blocking, close-on-exec pipe. Returns its ends, or the negative error number. */
 export function pipe(): { readFd: number; writeFd: number } | number {
   const ends = new Int32Array(2);
-  const result = orErrno(libc().pipe2(ends, O_CLOEXEC));
-  return result < 0 ? result : { readFd: claim(ends[0]), writeFd: claim(ends[1]) };
+  const result = libc().pipe2(ends, O_CLOEXEC);
+  if (result < 0) return result;
+  const [readFd, writeFd] = [claim(ends[0]), claim(ends[1])];
+  privatePipes.add(readFd).add(writeFd);
+  return { readFd, writeFd };
+}
+
+export function isPrivatePipe(fd: number): boolean {
+  return privatePipes.has(fd);
 }

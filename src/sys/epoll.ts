@@ -1,4 +1,4 @@
-import { libc, orErrno } from './libc.js';
+import { libc } from './libc.js';
 
 export const EPOLLIN = 0x1;
 export const EPOLLPRI = 0x2;
@@ -46,7 +46,7 @@ export class Epoll {
 
   /** Fetches pending events without waiting, and returns their number. */
   poll(): number {
-    return orErrno(libc().epollWait(this.#fd, this.#events, Epoll.CAPACITY, 0));
+    return libc().epollWait(this.#fd, this.#events, Epoll.CAPACITY, 0);
   }
 
   eventsAt(index: number): number {
@@ -66,6 +66,6 @@ export class Epoll {
     request[0] = events;
     request[FD_WORD] = fd;
     request[TAG_WORD] = tag;
-    return orErrno(libc().epollCtl(this.#fd, operation, fd, request));
+    return libc().epollCtl(this.#fd, operation, fd, request);
   }
 }

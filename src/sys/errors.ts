@@ -1,4 +1,3 @@
-import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { formatAddress, type SocketAddress } from './address.js';
 
@@ -33,7 +32,9 @@ function errorKinds(): Map<string | number, ErrorKind> {
     kinds.set(code, kind).set(errno, kind);
   }
   // libuv's table leaves out some, such as EINPROGRESS.
-  for (const [code, number] of Object.entries(constants.errno)) {
+  for (const [code, number] of Object.entries(
+    process.getBuiltinModule('node:os').constants.errno,
+  )) {
     const kind = { code, errno: -number, description: null };
     if (!kinds.has(code)) kinds.set(code, kind);
     if (!kinds.has(-number)) kinds.set(-number, kind);

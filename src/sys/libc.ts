@@ -1,5 +1,4 @@
-import { createRequire } from 'node:module';
-import type * as Koffi from 'koffi';
+import { bind, type CFunction, errnoCell } from './native.js';
 
 /**
  * The C functions in use. Nothing here checks a length: that is the job of the typed wrappers in
@@ -23,11 +22,13 @@ const PROTOTYPES = {
   ifNameToIndex: 'unsigned int if_nametoindex(const char *)',
   inetNtop: 'const char *inet_ntop(int, void *, void *, int)',
   inetPton: 'int inet_pton(int, const char *, void *)',
+  isatty: 'int isatty(int)',
   listen: 'int listen(int, int)',
   mmap: 'intptr_t mmap(intptr_t, size_t, int, int, int, long)',
   munmap: 'int munmap(intptr_t, size_t)',
   pipe2: 'int pipe2(void *, int)',
   poll: 'int poll(void *, unsigned long, int)',
+  pread: 'int pread(int, void *, size_t, long)',
   read: 'int read(int, void *, size_t)',
   recv: 'int recv(int, void *, size_t, int)',
   recvfrom: 'int recvfrom(int, void *, size_t, int, void *, void *)',
@@ -47,56 +48,20 @@ const PROTOTYPES = {
   writev: 'int writev(int, void *, int)',
 } as const;
 
-type Argument = number | bigint | string | NodeJS.TypedArray | null;
 type Returns<Name> = Name extends 'ifIndexToName' | 'inetNtop' ? string | null : number;
 
-export type Libc = {
-  readonly [Name in keyof typeof PROTOTYPES]: (...args: Argument[]) => Returns<Name>;
-} & {
-  /**
-   * This thread's `errno`. Reading it takes no second native call, which leaves the engine no
-   * occasion to overwrite it first.
-   */
+export type Libc = { readonly [Name in keyof typeof PROTOTYPES]: CFunction<Returns<Name>> } & {
   readonly errno: Int32Array;
-  /** Where the first byte of a view is. It stays there until the view is collected or detached. */
-  readonly addressOf: (view: NodeJS.TypedArray) => bigint;
-  /** Memory that is not the engine's. It must not be touched once it is unmapped. */
-  readonly viewOf: (address: bigint, size: number) => ArrayBuffer;
 };
-
-const RTLD_NOW = 0x2;
-const RTLD_NOLOAD = 0x4;
-const RTLD_NODELETE = 0x1000;
 
 let loaded: Libc | null = null;
 
 /** The C library, loaded on first use. Ask `selectorUnavailableReason()` whether it can be. */
 export function libc(): Libc {
-  return loaded ?? (loaded = load());
+  return (loaded ??= Object.assign(bind(PROTOTYPES), { errno: errnoCell() }) as unknown as Libc);
 }
 
-/** The outcome of the call just made: its result, or the negative error number. */
+/** @deprecated For the functions that are not yet bound by `bind`. */
 export function orErrno(result: number): number {
   return result < 0 ? -loaded!.errno[0] : result;
-}
-
-function load(): Libc {
-  const require = createRequire(import.meta.url);
-  const koffi = require('koffi') as typeof Koffi;
-  const library = koffi.load(null);
-
-  // Node unloads an addon with the last worker that used it, while code of koffi's is still due
-  // to run as that thread ends.
-  const dlopen = library.func('void *dlopen(const char *, int)');
-  for (const path of Object.keys(require.cache)) {
-    if (path.endsWith('/koffi.node')) dlopen(path, RTLD_NOW | RTLD_NOLOAD | RTLD_NODELETE);
-  }
-
-  const errnoAddress = library.func('void *__errno_location()')() as bigint;
-  return Object.fromEntries([
-    ...Object.entries(PROTOTYPES).map(([name, prototype]) => [name, library.func(prototype)]),
-    ['errno', new Int32Array(koffi.view(errnoAddress, 4))],
-    ['addressOf', koffi.address],
-    ['viewOf', koffi.view],
-  ]) as Libc;
 }

@@ -1,6 +1,7 @@
 import { claim, closeDescriptor } from './descriptors.js';
 import { EBADF, EINTR } from './errno.js';
-import { libc, orErrno } from './libc.js';
+import { libc } from './libc.js';
+import { addressOf, viewOf } from './native.js';
 import { MSG_DONTWAIT, SEND_FLAGS } from './transfer.js';
 
 const SYS_IO_URING_SETUP = 425;
@@ -13,7 +14,6 @@ const OP_RECV = 27;
 
 const PROT_READ_WRITE = 3;
 const MAP_SHARED = 1;
-const MAP_FAILED = -1;
 const QUEUES_OFFSET = 0;
 const REQUESTS_OFFSET = 0x1000_0000;
 
@@ -63,7 +63,7 @@ export class Ring {
   static open(): Ring | null {
     const params = new Int32Array(PARAMS.words);
     params[PARAMS.flags] = SETUP_FLAGS;
-    const fd = claim(orErrno(libc().ringSetup(SYS_IO_URING_SETUP, Ring.SLOTS, params)));
+    const fd = claim(libc().ringSetup(SYS_IO_URING_SETUP, Ring.SLOTS, params));
     if (fd < 0) return null;
     const ring = new Ring(fd, params);
     if (ring.#map() && ring.#works()) return ring;
@@ -127,7 +127,7 @@ export class Ring {
 
   #enter(toSubmit: number, toAwait: number): number {
     const flags = toAwait > 0 ? ENTER_GETEVENTS : 0;
-    return orErrno(libc().ringEnter(SYS_IO_URING_ENTER, this.#fd, toSubmit, toAwait, flags, 0, 0));
+    return libc().ringEnter(SYS_IO_URING_ENTER, this.#fd, toSubmit, toAwait, flags, 0, 0);
   }
 
   /** Moves completions to `results`, and returns their number. */
@@ -155,19 +155,18 @@ export class Ring {
     const longs = new BigUint64Array(requests.buffer);
     for (let i = 0; i < Ring.SLOTS; i++) {
       this.slots.push(memory.subarray(i * stride, i * stride + Ring.SLOT_SIZE));
-      longs[(i * SQE.words + SQE.address) / 2] = libc().addressOf(this.slots[i]);
+      longs[(i * SQE.words + SQE.address) / 2] = addressOf(this.slots[i]);
       requests[i * SQE.words + SQE.userData] = i;
     }
     return true;
   }
 
   #mapWords(offset: number, words: number): Int32Array | null {
-    const c = libc();
     const size = 4 * words;
-    const address = c.mmap(0, size, PROT_READ_WRITE, MAP_SHARED, this.#fd, offset);
-    if (address === MAP_FAILED) return null;
+    const address = libc().mmap(0, size, PROT_READ_WRITE, MAP_SHARED, this.#fd, offset);
+    if (address < 0) return null;
     this.#mappings.push({ address, size });
-    return new Int32Array(c.viewOf(BigInt(address), size));
+    return new Int32Array(viewOf(BigInt(address), size));
   }
 
   /** A sandbox may allow the set-up and forbid the rest. */

@@ -1,12 +1,9 @@
-import {
-  checkPort,
-  checkUnixPath,
-  describeType,
-  type InetAddress,
-  type SocketAddress,
-} from './address.js';
+import { describeValue } from '../basics/errors.js';
+import { checkPort, checkUnixPath, type InetAddress, type SocketAddress } from './address.js';
 import { AF_INET, AF_INET6, AF_UNIX } from './constants.js';
 import { libc } from './libc.js';
+import { checkPermission } from './permissions.js';
+import { decodeUnixName, encodeUnixName } from './unix-name.js';
 
 /** The size of `struct sockaddr_storage`. */
 export const SOCKADDR_CAPACITY = 128;
@@ -50,18 +47,20 @@ export class Sockaddr {
 
   /** Stores `address`, or throws if it is not one of `family`. No name is looked up. */
   encode(family: number, address: SocketAddress): this {
+    // Every bind, connect and addressed send comes through here.
+    checkPermission('net');
     if (family === AF_UNIX) {
       checkUnixPath(address, 'The address of a Unix socket');
       this.#encodePath(address);
       return this;
     }
     if (typeof address !== 'object' || address === null) {
-      const actual = describeType(address);
+      const actual = describeValue(address);
       throw new TypeError(`The address of an IP socket must be { host, port }, not ${actual}.`);
     }
     const { host, port } = address;
     if (typeof host !== 'string') {
-      throw new TypeError(`host must be a string, not ${describeType(host)}.`);
+      throw new TypeError(`host must be a string, not ${describeValue(host)}.`);
     }
     checkPort(port);
     if (host !== this.#encodedHost || family !== this.family) this.#encodeHost(family, host);
@@ -80,7 +79,7 @@ export class Sockaddr {
     const isAbstract = this.bytes[PATH_OFFSET] === 0;
     const terminator = isAbstract ? -1 : this.bytes.indexOf(0, PATH_OFFSET);
     const end = terminator < 0 ? size : Math.min(terminator, size);
-    return this.bytes.toString('utf8', PATH_OFFSET, end);
+    return decodeUnixName(this.bytes.subarray(PATH_OFFSET, end));
   }
 
   #reset(family: number): void {
@@ -91,7 +90,7 @@ export class Sockaddr {
 
   #encodePath(path: string): void {
     this.#reset(AF_UNIX);
-    this.size[0] = PATH_OFFSET + this.bytes.write(path, PATH_OFFSET);
+    this.size[0] = PATH_OFFSET + encodeUnixName(path).copy(this.bytes, PATH_OFFSET);
   }
 
   #encodeHost(family: number, host: string): void {

@@ -11,13 +11,7 @@ import {
   SOCK_STREAM,
   SOL_SOCKET,
 } from './constants.js';
-import {
-  closeDescriptor,
-  disown,
-  duplicate,
-  setCloseOnExec,
-  setNonBlocking,
-} from './descriptors.js';
+import { closeDescriptor, disown, duplicate, setCloseOnExec } from './descriptors.js';
 import { checkResult, systemError } from './errors.js';
 import { Sockaddr } from './sockaddr.js';
 import * as calls from './socket-calls.js';
@@ -51,7 +45,7 @@ class Fresh {
 type Kind = Pick<Socket, 'family' | 'type' | 'proto'>;
 
 /**
- * A raw socket: IPv4, IPv6 or Unix. It is always non-blocking and close-on-exec, and needs Linux.
+ * A raw socket: IPv4, IPv6 or Unix. It is close-on-exec, and needs Linux.
  *
  * No method waits. One that would have to throws a system error with the code `EAGAIN`; the loop's
  * `sockRecv`, `sockSendall`, `sockAccept` and `sockConnect` are the forms that wait. A socket stays
@@ -68,7 +62,7 @@ export class Socket {
 
   /** Makes a socket, by default for TCP over IPv4. */
   constructor(family?: number, type?: number, proto?: number);
-  /** Takes over an open socket descriptor, which it makes non-blocking and will close. */
+  /** Takes over an open socket descriptor, which it will close. Its blocking mode stays. */
   constructor(options: { fileno: number });
   constructor(source: number | { fileno: number } = AF_INET, type = SOCK_STREAM, proto = 0) {
     let fresh: Fresh;
@@ -110,6 +104,7 @@ export class Socket {
 
   /** Takes a queued connection. The address of a Unix peer without a name is `''`. */
   accept(): { conn: Socket; address: SocketAddress } {
+    calls.prepareToAccept(this.#fd);
     const fd = checkResult(calls.accept(this.#fd, sockaddr), 'accept');
     return { conn: Socket.accepted(fd, this), address: sockaddr.decode() ?? '' };
   }
@@ -117,7 +112,7 @@ export class Socket {
   /** Connects. TCP cannot finish at once and throws `EINPROGRESS`: use `loop.sockConnect`. */
   connect(address: SocketAddress): void {
     sockaddr.encode(this.family, address);
-    checkResult(calls.connect(this.#fd, sockaddr), 'connect', address);
+    checkResult(calls.connectInAnyMode(this.#fd, sockaddr), 'connect', address);
   }
 
   /** Sends as much of `data` as fits, and returns the number of bytes sent. */
@@ -274,7 +269,6 @@ function adopt(fd: number): Fresh {
     checkResult(calls.getIntOption(fd, SOL_SOCKET, option), 'getsockopt'),
   );
   const kind = checkKind(family, type, proto);
-  checkResult(setNonBlocking(fd, true), 'fcntl');
   checkResult(setCloseOnExec(fd), 'fcntl');
   return new Fresh(fd, kind);
 }

@@ -3,7 +3,9 @@
 // address, and cannot go stale.
 
 import { transferLength } from './bytes.js';
-import { libc, orErrno } from './libc.js';
+import { isBlocking } from './descriptors.js';
+import { libc } from './libc.js';
+import { addressOf } from './native.js';
 import type { Sockaddr } from './sockaddr.js';
 
 export const MSG_TRUNC = 0x20;
@@ -20,21 +22,23 @@ const message = new BigUint64Array(7);
 const MESSAGE_VECTORS = 2;
 const MESSAGE_VECTOR_COUNT = 3;
 const fileOffset = new BigInt64Array(1);
+const FILE_BLOCK_SIZE = 64 * 1024;
+let fileBlock: Buffer | null = null;
 
 export function read(fd: number, into: Uint8Array, limit?: number): number {
-  return orErrno(libc().read(fd, into, transferLength(into, limit)));
+  return libc().read(fd, into, transferLength(into, limit));
 }
 
 export function write(fd: number, data: Uint8Array): number {
-  return orErrno(libc().write(fd, data, transferLength(data)));
+  return libc().write(fd, data, transferLength(data));
 }
 
 export function recv(fd: number, into: Uint8Array, limit?: number, flags = 0): number {
-  return orErrno(libc().recv(fd, into, transferLength(into, limit), flags | MSG_DONTWAIT));
+  return libc().recv(fd, into, transferLength(into, limit), flags | MSG_DONTWAIT);
 }
 
 export function send(fd: number, data: Uint8Array, flags = 0): number {
-  return orErrno(libc().send(fd, data, transferLength(data), flags | SEND_FLAGS));
+  return libc().send(fd, data, transferLength(data), flags | SEND_FLAGS);
 }
 
 /** Receives one message, and leaves its sender in `from`. */
@@ -47,29 +51,27 @@ export function recvfrom(
 ): number {
   from.prepareToReceive();
   const length = transferLength(into, limit);
-  return orErrno(libc().recvfrom(fd, into, length, flags | MSG_DONTWAIT, from.bytes, from.size));
+  return libc().recvfrom(fd, into, length, flags | MSG_DONTWAIT, from.bytes, from.size);
 }
 
 export function sendto(fd: number, data: Uint8Array, to: Sockaddr, flags = 0): number {
   const length = transferLength(data);
-  return orErrno(libc().sendto(fd, data, length, flags | SEND_FLAGS, to.bytes, to.size[0]));
+  return libc().sendto(fd, data, length, flags | SEND_FLAGS, to.bytes, to.size[0]);
 }
 
 /** Writes from the chunks at `start` and after, in one call. `chunks` must be the caller's own. */
 export function writev(fd: number, chunks: readonly Uint8Array[], start = 0): number {
-  return orErrno(libc().writev(fd, vectors, fillVectors(chunks, start)));
+  return libc().writev(fd, vectors, fillVectors(chunks, start));
 }
 
 /** `writev` for a socket. */
 export function sendv(fd: number, chunks: readonly Uint8Array[], start = 0): number {
-  const c = libc();
-  message[MESSAGE_VECTORS] ||= c.addressOf(vectors);
+  message[MESSAGE_VECTORS] ||= addressOf(vectors);
   message[MESSAGE_VECTOR_COUNT] = BigInt(fillVectors(chunks, start));
-  return orErrno(c.sendmsg(fd, message, SEND_FLAGS));
+  return libc().sendmsg(fd, message, SEND_FLAGS);
 }
 
 function fillVectors(chunks: readonly Uint8Array[], start: number): number {
-  const { addressOf } = libc();
   const count = Math.max(0, Math.min(chunks.length - start, MAX_VECTORS));
   for (let i = 0; i < count; i++) {
     const chunk = chunks[start + i];
@@ -81,6 +83,12 @@ function fillVectors(chunks: readonly Uint8Array[], start: number): number {
 
 /** Copies up to `count` bytes from `offset` in a file, whose own position does not move. */
 export function sendfile(fd: number, fileFd: number, offset: number, count: number): number {
+  // `sendfile` has no flag against waiting, and the mode may be another process's choice.
+  if (isBlocking(fd)) {
+    const block = (fileBlock ??= Buffer.allocUnsafeSlow(FILE_BLOCK_SIZE));
+    const length = libc().pread(fileFd, block, Math.min(count, block.length), offset);
+    return length <= 0 ? length : send(fd, block.subarray(0, length));
+  }
   fileOffset[0] = BigInt(offset);
-  return orErrno(libc().sendfile(fd, fileFd, fileOffset, count));
+  return libc().sendfile(fd, fileFd, fileOffset, count);
 }

@@ -61,7 +61,7 @@ test('io_uring is on by default, and has two switches', needsRing, async (t) => 
 });
 
 test('a loop that may not set up a ring asks once, and goes on', needsSelector, async (t) => {
-  const setup = t.mock.method(libc(), 'ringSetup', () => ((libc().errno[0] = 1), -1));
+  const setup = t.mock.method(libc(), 'ringSetup', () => -1);
   assert.equal(await submitsIn(t, new SelectorEventLoop({ ioUring: true })), 0);
   assert.equal(setup.mock.callCount(), 1);
 });
@@ -69,7 +69,7 @@ test('a loop that may not set up a ring asks once, and goes on', needsSelector, 
 for (const refused of [1, 2, 3, 4]) {
   onRing(`nothing is lost if the kernel refuses call ${refused} to the ring`, async (loop, t) => {
     const enter = t.mock.method(libc(), 'ringEnter');
-    enter.mock.mockImplementationOnce(() => ((libc().errno[0] = 12), -1), refused - 1);
+    enter.mock.mockImplementationOnce(() => -12, refused - 1);
     await busyRounds(loop, 8);
     assert.equal(enter.mock.callCount(), refused);
   });

@@ -15,13 +15,7 @@ import {
   socketpair,
   SOL_SOCKET,
 } from 'asyncio-ts';
-import {
-  closeDescriptor,
-  duplicate,
-  O_NONBLOCK,
-  pipe,
-  statusFlags,
-} from '../../src/sys/descriptors.js';
+import { closeDescriptor, duplicate, pipe } from '../../src/sys/descriptors.js';
 import { Epoll } from '../../src/sys/epoll.js';
 import { endpoint, MIB, pattern, Recorder, turns } from '../contract/support.js';
 import { abstractName, temporaryPath } from '../sys/support.js';
@@ -229,16 +223,4 @@ onSelector('a device without readiness can be read', async (loop) => {
   const { protocol } = await loop.connectReadPipe(() => new Recorder(), openSync('/dev/null', 'r'));
   await protocol.until('lost');
   assert.deepEqual(protocol.events, ['made', 'eof', 'lost']);
-});
-
-onSelector('the last pipe transport on an open file puts its blocking mode back', async (loop) => {
-  const { readFd, writeFd } = openPipe();
-  const isBlocking = () => (statusFlags(readFd) & O_NONBLOCK) === 0;
-  const first = await loop.connectReadPipe(() => new Recorder(), duplicate(readFd));
-  const second = await loop.connectReadPipe(() => new Recorder(), duplicate(readFd));
-  first.transport.close();
-  assert.equal(isBlocking(), false);
-  second.transport.close();
-  assert.equal(isBlocking(), true);
-  for (const fd of [readFd, writeFd]) closeDescriptor(fd);
 });

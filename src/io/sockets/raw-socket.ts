@@ -3,8 +3,8 @@ import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { checkUnixPath, type SocketAddress } from '../../sys/address.js';
 import { asBytes, checkBuffer, checkInt } from '../../sys/bytes.js';
 import { AF_UNIX, SOCK_DGRAM, SOCK_STREAM } from '../../sys/constants.js';
-import { EAGAIN } from '../../sys/errno.js';
-import { checkResult } from '../../sys/errors.js';
+import { EAGAIN, isShortOfMemory } from '../../sys/errno.js';
+import { checkResult, type SystemError } from '../../sys/errors.js';
 import type { Socket } from '../../sys/socket.js';
 import * as transfer from '../../sys/transfer.js';
 import { sleep } from '../../tasks/sleep.js';
@@ -12,12 +12,9 @@ import type { DescriptorWatch, Direction } from '../backend.js';
 import { checkNamedAddress, checkSocket } from '../checks.js';
 import type { NamedAddress } from '../options.js';
 import type { Data } from '../transports/transports.js';
+import { BackOff } from './back-off.js';
 import { resolve } from './names.js';
 import type { SocketEventLoop } from './socket-event-loop.js';
-
-/** Nothing announces room at a Unix peer that we are not connected to, so we ask at intervals. */
-const FIRST_RETRY_SECONDS = 0.001;
-const LAST_RETRY_SECONDS = 0.05;
 
 /** What an attempt returns when the socket is not ready. */
 const NOT_READY = Symbol('not ready');
@@ -169,14 +166,24 @@ export class RawSocket {
     });
   }
 
-  /** Repeats `attempt` whenever the socket is ready or, with no direction, after a pause. */
+  /**
+   * Repeats `attempt` whenever the socket is ready or, with no direction, after a pause: nothing
+   * announces room at a Unix peer that we are not connected to. Nor that memory is free again.
+   */
   *#when<T>(direction: Direction | null, attempt: Attempt<T>): Coroutine<T> {
     if (this.#loop.scheduler.spendIoBudget()) yield;
-    for (let pause = FIRST_RETRY_SECONDS; ; pause = Math.min(pause * 2, LAST_RETRY_SECONDS)) {
-      const result = attempt();
-      if (result !== NOT_READY) return result;
-      if (direction === null) yield* sleep(pause);
-      else yield* this.#watch.untilReady(this.#sock.fileno(), direction);
+    for (const backOff = new BackOff(); ;) {
+      let awaited = direction;
+      try {
+        const result = attempt();
+        if (result !== NOT_READY) return result;
+      } catch (error) {
+        const mayPass = direction !== 'read' && isShortOfMemory((error as SystemError).errno);
+        if (!mayPass || backOff.isOutOfPatience) throw error;
+        awaited = null;
+      }
+      if (awaited === null) yield* sleep(backOff.next());
+      else yield* this.#watch.untilReady(this.#sock.fileno(), awaited);
     }
   }
 }

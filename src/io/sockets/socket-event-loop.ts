@@ -1,3 +1,4 @@
+import { warn } from '../../basics/debug.js';
 import { checkFunction } from '../../basics/errors.js';
 import { type Operation, operation } from '../../core/coroutines/operation.js';
 import { CoreEventLoop } from '../../core/event-loop.js';
@@ -20,12 +21,14 @@ import { sockSendfile } from './sendfile.js';
 
 /** The methods of every loop that need no transport: names, readiness and raw sockets. */
 export abstract class SocketEventLoop extends CoreEventLoop {
+  /** @internal Why this loop was chosen over the selector loop, for debug mode to say. */
+  fallbackReason: string | null = null;
   #backend: Backend | null = null;
 
   /**
    * The addresses of a host and a port or service. A numeric host needs no look-up.
    *
-   * When cancelled: the wait ends at once, and the look-up ends by itself on its thread.
+   * When cancelled: the wait ends at once. A look-up that has begun ends by itself on its thread.
    */
   getaddrinfo(
     host: string | null,
@@ -168,7 +171,7 @@ export abstract class SocketEventLoop extends CoreEventLoop {
   /** @internal Made on first use, so that a loop which does no I/O holds no descriptor. */
   get backend(): Backend {
     this.checkOpen('I/O');
-    return (this.#backend ??= this.createBackend());
+    return (this.#backend ??= this.#openBackend());
   }
 
   /** @internal */
@@ -195,6 +198,14 @@ export abstract class SocketEventLoop extends CoreEventLoop {
   protected override releaseResources(): void {
     this.#backend?.close();
     super.releaseResources();
+  }
+
+  #openBackend(): Backend {
+    const backend = this.createBackend();
+    if (this.fallbackReason !== null && this.getDebug()) {
+      warn('ASYNCIO_NO_SELECTOR', `Using ProactorEventLoop, because ${this.fallbackReason}.`);
+    }
+    return backend;
   }
 
   #watch(

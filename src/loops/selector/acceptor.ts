@@ -1,12 +1,11 @@
-import type { Timer } from '../../core/scheduling/timers.js';
 import type { Acceptor, AcceptSink, StreamChannel, TransportSocket } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { EPOLLIN } from '../../sys/epoll.js';
-import { EAGAIN, EINTR } from '../../sys/errno.js';
+import { EAGAIN } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
 import { Sockaddr } from '../../sys/sockaddr.js';
 import { Socket } from '../../sys/socket.js';
-import { accept } from '../../sys/socket-calls.js';
+import { accept, prepareToAccept } from '../../sys/socket-calls.js';
 import { CLOSED, Endpoint } from './endpoint.js';
 import type { Selector } from './selector.js';
 import { SocketView } from './socket-info.js';
@@ -14,17 +13,6 @@ import { SocketView } from './socket-info.js';
 /** A listener's share of a round. More would keep its open connections waiting in a rush. */
 const ACCEPTS_PER_STEP = 32;
 const BACK_OFF_SECONDS = 1;
-/** Linux reports the fate of one queued connection as an error of `accept`. The next may be fine. */
-const ERRORS_OF_ONE_CONNECTION = new Set([
-  'ECONNABORTED',
-  'EHOSTDOWN',
-  'EHOSTUNREACH',
-  'ENETDOWN',
-  'ENETUNREACH',
-  'ENONET',
-  'ENOPROTOOPT',
-  'EPROTO',
-]);
 
 type OpenStream = (connection: Socket, peername: SocketAddress) => StreamChannel;
 
@@ -38,7 +26,6 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
   readonly #openStream: OpenStream;
   #sink: AcceptSink | null = null;
   #readable = false;
-  #retry: Timer | null = null;
 
   /** If this throws, `listener` is still the caller's. */
   constructor(selector: Selector, listener: Socket, backlog: number, openStream: OpenStream) {
@@ -58,8 +45,6 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
 
   close(): void {
     this.#sink = null;
-    if (this.#retry !== null) this.selector.scheduler.clearTimer(this.#retry);
-    this.#retry = null;
     if (this.unregister()) this.#listener.close();
   }
 
@@ -69,19 +54,19 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
   }
 
   protected hasWork(): boolean {
-    return this.#readable && this.#sink !== null && this.#retry === null && this.fd !== CLOSED;
+    return this.#readable && this.#sink !== null && !this.isPausing && this.fd !== CLOSED;
   }
 
   protected work(): void {
+    prepareToAccept(this.fd);
     for (let i = 0; i < ACCEPTS_PER_STEP && this.hasWork(); i++) {
       const result = accept(this.fd, peer);
       if (result >= 0) {
         this.#handOver(Socket.accepted(result, this.#listener));
       } else if (result === EAGAIN) {
         this.#readable = false;
-      } else if (result !== EINTR) {
-        const error = systemError(result, 'accept');
-        if (!ERRORS_OF_ONE_CONNECTION.has(error.code)) this.#backOff(error);
+      } else {
+        this.#backOff(systemError(result, 'accept'));
       }
     }
   }
@@ -99,12 +84,7 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
 
   /** The listener still counts as readable: epoll will not mention the queued connections again. */
   #backOff(error: Error): void {
-    this.#retry = this.selector.setTimer(BACK_OFF_SECONDS, {
-      run: () => {
-        this.#retry = null;
-        this.schedule();
-      },
-    });
+    this.pause(BACK_OFF_SECONDS);
     this.#sink!.acceptFailed(error);
   }
 }

@@ -25,15 +25,13 @@ export function readSpace(lastReadSize: number): Buffer {
   const steps = lastReadSize / SIZE_STEP;
   const wanted = Number.isInteger(steps) ? 2 * lastReadSize : Math.ceil(steps) * SIZE_STEP;
   const size = Math.min(wanted, READ_SIZE);
-  if (spare.length < size) {
-    noteFreshMemory(size);
-    spare = Buffer.allocUnsafeSlow(size);
-  }
+  if (spare.length < size) spare = Buffer.allocUnsafeSlow(size);
   return spare;
 }
 
 /** The first `length` bytes of `space`, in memory of their own that is less than twice as large. */
 export function takeChunk(space: Buffer, length: number): Buffer {
+  noteFreshMemory(length);
   if (space !== spare || 2 * length <= space.length) return ownCopy(space, 0, length);
   spare = EMPTY;
   return ownPrefix(space, length);

@@ -1,16 +1,15 @@
 import { Deque } from '../../basics/deque.js';
-import type { Timer } from '../../core/scheduling/timers.js';
 import type { DatagramChannel, DatagramSink } from '../../io/backend.js';
+import { BackOff } from '../../io/sockets/back-off.js';
 import type { SocketAddress } from '../../sys/address.js';
 import { AF_UNIX, SHUT_RD, SO_RCVBUF, SOL_SOCKET } from '../../sys/constants.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT } from '../../sys/epoll.js';
-import { EAGAIN, EBADF, EINTR } from '../../sys/errno.js';
+import { EAGAIN, EBADF, EINTR, isShortOfMemory } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
 import { Sockaddr } from '../../sys/sockaddr.js';
 import type { Socket } from '../../sys/socket.js';
 import { getIntOption, shutdown } from '../../sys/socket-calls.js';
 import { send, sendto } from '../../sys/transfer.js';
-import { BackOff } from './back-off.js';
 import { DatagramInbox } from './datagram-inbox.js';
 import { DatagramOutbox } from './datagram-outbox.js';
 import { CLOSED, Endpoint } from './endpoint.js';
@@ -39,7 +38,6 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
   #reading = false;
   #readable = false;
   #writable = true;
-  #retry: Timer | null = null;
 
   /** If this throws, `socket` is still the caller's. */
   constructor(selector: Selector, socket: Socket) {
@@ -73,8 +71,7 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
     if (this.#outbox.size > 0) return this.#outbox.add(data, address);
     const result = address === null ? send(this.fd, data) : sendto(this.fd, data, address);
     if (result >= 0) return;
-    if (result === EAGAIN || result === EINTR) this.#outbox.add(data, address);
-    this.#sendFailed(result, to);
+    if (this.#sendFailed(result, to) === 'retry') this.#outbox.add(data, address);
     this.schedule();
   }
 
@@ -99,8 +96,6 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
     this.#sink = null;
     this.#inbox.clear();
     this.#outbox.clear();
-    if (this.#retry !== null) this.selector.scheduler.clearTimer(this.#retry);
-    this.#retry = null;
     if (this.unregister()) this.#info.closeSocket();
   }
 
@@ -143,7 +138,7 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
   }
 
   #canFlush(): boolean {
-    return this.#outbox.size > 0 && this.#writable && this.#retry === null;
+    return this.#outbox.size > 0 && this.#writable && !this.isPausing;
   }
 
   #deliver(limit: number): void {
@@ -173,28 +168,27 @@ export class DatagramSocket extends Endpoint implements DatagramChannel {
       this.#backOff.reset();
       return true;
     }
-    this.#sendFailed(result, this.#outbox.nextAddress);
-    if (result !== EAGAIN && result !== EINTR) this.#outbox.dropNext();
+    if (this.#sendFailed(result, this.#outbox.nextAddress) === 'drop') this.#outbox.dropNext();
     return false;
   }
 
-  #sendFailed(errno: number, to: SocketAddress | null): void {
-    if (errno === EAGAIN) {
-      if (this.#family === AF_UNIX && to !== null) return this.#retryLater();
+  /** Arranges for another try, or for a report, and says what becomes of the datagram. */
+  #sendFailed(errno: number, to: SocketAddress | null): 'retry' | 'drop' {
+    // Epoll knows nothing of memory, or of a receiver that the socket is not connected to.
+    const comesUnannounced = isShortOfMemory(errno)
+      ? !this.#backOff.isOutOfPatience
+      : errno === EAGAIN && this.#family === AF_UNIX && to !== null;
+    if (comesUnannounced) {
+      this.pause(this.#backOff.next());
+    } else if (errno === EAGAIN) {
       this.#writable = false;
       this.watchForRoom();
-    } else if (errno !== EINTR && this.#sendErrors.size < MAX_PENDING_ERRORS) {
-      this.#sendErrors.push(systemError(errno, 'send', to));
+    } else if (errno !== EINTR) {
+      this.#backOff.reset();
+      if (this.#sendErrors.size < MAX_PENDING_ERRORS)
+        this.#sendErrors.push(systemError(errno, 'send', to));
+      return 'drop';
     }
-  }
-
-  /** Epoll knows nothing of a receiver that the socket is not connected to. */
-  #retryLater(): void {
-    this.#retry ??= this.selector.setTimer(this.#backOff.next(), {
-      run: () => {
-        this.#retry = null;
-        this.schedule();
-      },
-    });
+    return 'retry';
   }
 }

@@ -3,7 +3,7 @@ import { ownCopy } from '../../basics/own-memory.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import { realLength } from '../../sys/bytes.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLPRI, EPOLLRDHUP } from '../../sys/epoll.js';
-import { EAGAIN, EBADF, EINTR } from '../../sys/errno.js';
+import { EAGAIN, EBADF, EINTR, isShortOfMemory } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
 import { holdChunk, READ_SIZE, readSpace, takeChunk } from './chunks.js';
 import { CLOSED, Endpoint } from './endpoint.js';
@@ -12,6 +12,8 @@ import { SendQueue } from './send-queue.js';
 export const READ_EVENTS = EPOLLIN | EPOLLPRI | EPOLLRDHUP;
 /** After any of these, a read can stop short with more behind it: an end, an error, urgent data. */
 const UNUSUAL_EVENTS = EPOLLPRI | EPOLLRDHUP | EPOLLHUP | EPOLLERR;
+/** How long a write waits when the kernel is short of memory. */
+export const MEMORY_PAUSE_SECONDS = 0.005;
 
 /** What sockets and pipes share: reading by shares, the backlog, and the order of endings. */
 export abstract class DescriptorStream extends Endpoint implements StreamChannel {
@@ -184,7 +186,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   }
 
   #canFlush(): boolean {
-    return this.#backlog !== null && this.writable;
+    return this.#backlog !== null && this.writable && !this.isPausing;
   }
 
   #read(sink: StreamSink): void {
@@ -262,6 +264,7 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
   #countSent(result: number): number {
     if (result >= 0) return result;
     if (result === EAGAIN) this.waitForRoom();
+    else if (isShortOfMemory(result)) this.pause(MEMORY_PAUSE_SECONDS);
     else if (result !== EINTR) this.fail(systemError(result, 'write'));
     return 0;
   }

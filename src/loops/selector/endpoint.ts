@@ -1,4 +1,5 @@
 import type { Runnable } from '../../core/scheduling/scheduler.js';
+import type { Timer } from '../../core/scheduling/timers.js';
 import { EPOLLET, EPOLLOUT } from '../../sys/epoll.js';
 import type { Registration, Selector } from './selector.js';
 
@@ -16,6 +17,7 @@ export abstract class Endpoint implements Registration, Runnable {
   protected fd = CLOSED;
   #events = 0;
   #queued = false;
+  #pause: Timer | null = null;
 
   constructor(selector: Selector) {
     this.selector = selector;
@@ -56,6 +58,20 @@ export abstract class Endpoint implements Registration, Runnable {
     this.selector.scheduler.enqueue(this);
   }
 
+  protected get isPausing(): boolean {
+    return this.#pause !== null;
+  }
+
+  /** Has `isPausing` hold for a time, and then looks for work. For waits that epoll does not end. */
+  protected pause(seconds: number): void {
+    this.#pause ??= this.selector.setTimer(seconds, {
+      run: () => {
+        this.#pause = null;
+        this.schedule();
+      },
+    });
+  }
+
   /** Returns false if `fd` is a device that has no readiness. */
   protected register(fd: number, events: number): boolean {
     this.#events = events | EPOLLET;
@@ -73,6 +89,8 @@ export abstract class Endpoint implements Registration, Runnable {
 
   /** Returns whether the descriptor was still this endpoint's, and so is the caller's to close. */
   protected unregister(): boolean {
+    if (this.#pause !== null) this.selector.scheduler.clearTimer(this.#pause);
+    this.#pause = null;
     if (this.fd === CLOSED) return false;
     this.selector.unregister(this.fd);
     this.fd = CLOSED;

@@ -11,6 +11,7 @@ import type {
   ListenRequest,
   StreamChannel,
 } from '../../io/backend.js';
+import { BackOff } from '../../io/sockets/back-off.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as constants from '../../sys/constants.js';
 import { EAGAIN, EINPROGRESS, EINTR } from '../../sys/errno.js';
@@ -20,7 +21,6 @@ import { Socket } from '../../sys/socket.js';
 import { connect, getIntOption } from '../../sys/socket-calls.js';
 import { sleep } from '../../tasks/sleep.js';
 import { SocketAcceptor } from './acceptor.js';
-import { BackOff } from './back-off.js';
 import { Batcher } from './batcher.js';
 import { DatagramSocket } from './datagram-socket.js';
 import { SelectorWatch } from './descriptor-watch.js';

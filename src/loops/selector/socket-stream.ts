@@ -10,12 +10,13 @@ import {
   ENOTCONN,
   EPIPE,
   ETIMEDOUT,
+  isShortOfMemory,
 } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
 import type { Socket } from '../../sys/socket.js';
 import { setIntOption, shutdown } from '../../sys/socket-calls.js';
 import { recv, send, sendfile, sendv } from '../../sys/transfer.js';
-import { DescriptorStream, READ_EVENTS } from './descriptor-stream.js';
+import { DescriptorStream, MEMORY_PAUSE_SECONDS, READ_EVENTS } from './descriptor-stream.js';
 import type { Selector } from './selector.js';
 import { SocketInfo } from './socket-info.js';
 
@@ -53,6 +54,8 @@ export class SocketStream extends DescriptorStream {
       if (result >= 0) return result;
       if (result === EAGAIN) {
         this.waitForRoom();
+      } else if (isShortOfMemory(result)) {
+        this.pause(MEMORY_PAUSE_SECONDS);
       } else if (result !== EINTR) {
         const error = systemError(result, 'sendfile');
         if (CONNECTION_ERRORS.includes(result)) this.fail(error);
@@ -99,7 +102,7 @@ export class SocketStream extends DescriptorStream {
 
   #isFileSendersTurn(): boolean {
     if (this.#fileSender === null || !this.#fileSender.isWaiting) return false;
-    return !this.isUsable || (this.writable && this.isFlushed);
+    return !this.isUsable || (this.writable && this.isFlushed && !this.isPausing);
   }
 
   *#untilFileCanGo(): Coroutine<void> {
