@@ -1,0 +1,1 @@
+module.exports = { Task: require('asyncio-ts').Task };
