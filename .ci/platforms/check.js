@@ -1,7 +1,15 @@
 // Installs the packed tarball and runs it wherever docs/limits.md says that it runs.
 // After `npm run build` and `.ci/platforms/install`: `npm run platforms`.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { forBrowser, forNode } from './bundlers.js';
@@ -102,7 +110,8 @@ test('import and require give one copy', async () => {
 
 describe('test runners', () => {
   test('Jest', () => call([node, tool('jest/bin/jest.js'), '--no-cache', 'jest.test.cjs']));
-  test('Vitest', () => call([node, devTool('vitest/vitest.mjs'), 'run', '--globals', 'vitest.test']));
+  test('Vitest', () =>
+    call([node, devTool('vitest/vitest.mjs'), 'run', '--globals', 'vitest.test']));
 });
 
 describe('types', () => {

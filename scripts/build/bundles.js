@@ -4,7 +4,7 @@
 // Node, Bun, Deno and bundlers take the ES modules for `require` too, so a process has one copy of
 // the package's state. The CommonJS files are for loaders that cannot, such as Jest's.
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import * as esbuild from 'esbuild';
 import { rollup } from 'rollup';
@@ -106,7 +106,7 @@ export async function emitBundles() {
   const common = inputOf(Object.values(others));
   // Workers start from this file, which the executors expect beside their own code.
   const workerFile = {
-    [`chunks/${existsSync(WORKER_CODE) ? worker.name : 'run-job'}`]: WORKER_ENTRY,
+    [`chunks/${worker.name}`]: WORKER_ENTRY,
   };
   const cache = await emit({ ...common, ...inputOf([email]), ...workerFile }, plugins, {
     chunkFileNames: 'chunks/shared.js',

@@ -1,5 +1,4 @@
-import { clearTimeout, setTimeout } from 'node:timers';
-import { MAX_TIMEOUT_MS } from '../../host/timers.js';
+import { clearTimeout, MAX_TIMEOUT_MS, setTimeout } from '../../host/timers.js';
 
 /** The one Node timer that wakes an idle loop. While it is set, it keeps the process alive. */
 export class Alarm {
