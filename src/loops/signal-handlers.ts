@@ -1,4 +1,3 @@
-import { isMainThread } from 'node:worker_threads';
 import { checkFunction, RuntimeError } from '../basics/errors.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import { type Callback, Handle } from '../core/handle.js';
@@ -32,7 +31,7 @@ export class SignalHandlers {
   add(signal: Signal, callback: Callback, args: unknown[]): void {
     const name = catchableName(signal);
     checkFunction(callback, 'addSignalHandler');
-    if (!isMainThread) {
+    if (!process.getBuiltinModule('node:worker_threads').isMainThread) {
       throw new RuntimeError(
         'addSignalHandler() works only in the main thread, as workers get no signals. Handle it there, and send the worker a message.',
       );

@@ -2,6 +2,7 @@ import type { WriteTransport } from '../io/transports/transports.js';
 import { FlowControlProtocol } from '../streams/flow-control.js';
 import { StreamReader } from '../streams/reader.js';
 import { StreamWriter } from '../streams/writer.js';
+import type { ChildTransport } from './child-transport.js';
 import type { SubprocessTransport } from './contracts.js';
 
 /** The most that Linux lets a pipe hold by default. It bounds what a grandchild can add. */
@@ -14,7 +15,7 @@ export class ChildStreams {
   readonly readers: (StreamReader | null)[] = [null, null, null];
   readonly #limit: number;
   readonly #flow = new FlowControlProtocol();
-  #transport: SubprocessTransport | null = null;
+  #transport: ChildTransport | null = null;
   #openReaderCount = 0;
 
   constructor(limit: number) {
@@ -22,7 +23,7 @@ export class ChildStreams {
   }
 
   connectionMade(transport: SubprocessTransport): void {
-    this.#transport = transport;
+    this.#transport = transport as ChildTransport;
     const input = transport.getPipeTransport(0);
     this.stdin = input && new StreamWriter(input, this.#flow);
     for (const fd of [1, 2] as const) {
@@ -63,6 +64,6 @@ export class ChildStreams {
   /** A grandchild that holds stdin would otherwise keep our end of it open. */
   #closeIfOver(): void {
     const transport = this.#transport!;
-    if (this.#openReaderCount === 0 && transport.getReturncode() !== null) transport.close();
+    if (this.#openReaderCount === 0 && transport.getReturncode() !== null) transport.closePipes();
   }
 }

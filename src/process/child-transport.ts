@@ -9,6 +9,7 @@ import { checkProtocol, ProtocolLink } from '../io/transports/protocol-link.js';
 import type { StreamCallbacks } from '../io/transports/protocols.js';
 import { StreamTransport } from '../io/transports/stream-transport.js';
 import { type SubprocessCallbacks, SubprocessTransport } from './contracts.js';
+import { ProcessGroup } from './groups/process-group.js';
 import { type Signal, signalNumber } from './signal-number.js';
 import type { Child } from './spawner.js';
 
@@ -19,9 +20,10 @@ export const KILL_SECONDS = 5;
 export class ChildTransport extends SubprocessTransport {
   readonly #loop: IoEventLoop;
   readonly #child: Child;
+  readonly #group: ProcessGroup | null;
   readonly #link: ProtocolLink<SubprocessCallbacks>;
   readonly #pipes: readonly (StreamTransport | null)[];
-  /** The loop's list of children, which holds this until `connectionLost`. */
+  /** The loop's list of children, which holds this until `connectionLost` and its group's end. */
   readonly #registry: Set<ChildTransport>;
   readonly #exitWaiters = new WaitList();
   #openPipeCount = 0;
@@ -30,16 +32,19 @@ export class ChildTransport extends SubprocessTransport {
   #hasStarted = false;
   #isClosing = false;
   #isAbandoned = false;
+  #isFinished = false;
 
   constructor(
     loop: IoEventLoop,
     child: Child,
     protocol: SubprocessCallbacks,
     registry: Set<ChildTransport>,
+    killGroup: boolean,
   ) {
     super();
     this.#loop = loop;
     this.#child = child;
+    this.#group = killGroup ? new ProcessGroup(child, () => this.#leaveIfOver()) : null;
     this.#link = new ProtocolLink(loop, this, protocol);
     this.#registry = registry.add(this);
     // Ahead of the pipes' first steps, so that nothing overtakes `connectionMade`.
@@ -60,7 +65,7 @@ export class ChildTransport extends SubprocessTransport {
   }
 
   sendSignal(signal: Signal): void {
-    this.#child.signal(signalNumber(signal, 'sendSignal'));
+    (this.#group ?? this.#child).signal(signalNumber(signal, 'sendSignal'));
   }
 
   /** For clean-up, which has to go on when a child that changed its user refuses the signal. */
@@ -74,10 +79,15 @@ export class ChildTransport extends SubprocessTransport {
   }
 
   close(): void {
+    // First, or the child might take the closed pipes for an orderly end and report success.
+    const isRunning = !this.#isClosing && this.#returncode === null;
+    if (isRunning || this.#group !== null) this.trySignal('SIGKILL');
+    this.closePipes();
+  }
+
+  closePipes(): void {
     if (this.#isClosing) return;
     this.#isClosing = true;
-    // First, or the child might take the closed pipes for an orderly end and report success.
-    if (this.#returncode === null) this.trySignal('SIGKILL');
     for (const pipe of this.#pipes) pipe?.close();
   }
 
@@ -116,17 +126,23 @@ export class ChildTransport extends SubprocessTransport {
   /** Gives the child `seconds` to exit, kills it if it has not, and closes the pipes. */
   *endWithin(seconds: number): Coroutine<void> {
     try {
-      yield* this.untilExitOr(this.#loop.time() + seconds);
+      yield* this.untilEndOr(this.#loop.time() + seconds);
     } finally {
       this.close();
       // A grandchild that holds stdin and does not read would keep it from ever flushing.
       const [stdin] = this.#pipes;
       stdin?.end(cutOffError(stdin.getWriteBufferSize()));
     }
-    yield* this.untilExitOr(this.#loop.time() + KILL_SECONDS);
+    yield* this.untilEndOr(this.#loop.time() + KILL_SECONDS);
   }
 
-  *untilExitOr(deadline: number): Coroutine<void> {
+  /** Waits for the child, and then for the rest of its group. */
+  *untilEndOr(deadline: number): Coroutine<void> {
+    yield* this.#untilExitOr(deadline);
+    if (this.#group !== null) yield* this.#group.untilEndOr(this.#loop, deadline);
+  }
+
+  *#untilExitOr(deadline: number): Coroutine<void> {
     if (this.#returncode !== null || this.#isAbandoned || deadline <= this.#loop.time()) return;
     const waiter = this.#exitWaiters.add();
     const timer = this.#loop.scheduler.setTimer(deadline, waiter);
@@ -141,6 +157,7 @@ export class ChildTransport extends SubprocessTransport {
   exited(returncode: number): void {
     this.#start();
     this.#returncode = returncode;
+    this.#group?.leaderExited();
     this.#link.call('processExited');
     this.#exitWaiters.wakeAll();
     if (this.#openPipeCount === 0) this.#finish();
@@ -151,6 +168,7 @@ export class ChildTransport extends SubprocessTransport {
     this.#start();
     this.close();
     if (this.#returncode === null) this.#child.abandon();
+    this.#group?.forget();
     this.#isAbandoned = true;
     this.#exitWaiters.wakeAll();
     for (const pipe of this.#pipes) pipe?.closeNow();
@@ -199,9 +217,14 @@ export class ChildTransport extends SubprocessTransport {
   }
 
   #finish(): void {
-    if (!this.#registry.delete(this)) return;
-    this.#isClosing = true;
+    if (this.#isFinished) return;
+    this.#isFinished = this.#isClosing = true;
+    this.#leaveIfOver();
     this.#link.call('connectionLost', [null]);
     this.#link.protocol = null;
+  }
+
+  #leaveIfOver(): void {
+    if (this.#isFinished && (this.#group?.hasEnded ?? true)) this.#registry.delete(this);
   }
 }

@@ -1,6 +1,7 @@
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import type { IoEventLoop } from '../io/io-event-loop.js';
 import { checkProtocol } from '../io/transports/protocol-link.js';
+import { prepareJobs } from '../sys/process-job.js';
 import { ChildTransport, KILL_SECONDS } from './child-transport.js';
 import type { SubprocessCallbacks } from './contracts.js';
 import { checkDescriptors } from './spawn-error.js';
@@ -30,8 +31,15 @@ export class Children {
     checkDescriptors(request);
     const protocol = protocolFactory();
     checkProtocol(protocol, 'The result of a protocol factory');
+    if (request.killGroup && process.platform === 'win32') prepareJobs();
     const child = yield* this.#spawner(request, (returncode) => transport.exited(returncode));
-    const transport: ChildTransport = new ChildTransport(this.#loop, child, protocol, this.#open);
+    const transport: ChildTransport = new ChildTransport(
+      this.#loop,
+      child,
+      protocol,
+      this.#open,
+      request.killGroup,
+    );
     yield* transport.untilStarted();
     return { transport, protocol };
   }
@@ -50,6 +58,6 @@ export class Children {
     const deadline = this.#loop.time() + seconds;
     const transports = [...this.#open];
     for (const transport of transports) transport.trySignal(signal);
-    for (const transport of transports) yield* transport.untilExitOr(deadline);
+    for (const transport of transports) yield* transport.untilEndOr(deadline);
   }
 }

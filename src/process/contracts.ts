@@ -15,7 +15,7 @@ export abstract class SubprocessTransport extends BaseTransport {
   abstract getPipeTransport(fd: 0): WriteTransport | null;
   abstract getPipeTransport(fd: 1 | 2): ReadTransport | null;
   abstract getPipeTransport(fd: number): ReadTransport | WriteTransport | null;
-  /** Does nothing once the child has ended. */
+  /** Does nothing once the child has ended, and with `killGroup` its descendants too. */
   abstract sendSignal(signal: Signal): void;
   /** Closes the pipes, and kills the child if it still runs. */
   abstract override close(): void;

@@ -72,7 +72,7 @@ export class Process<
     return operation('process.communicate', exchange, 'leaf');
   }
 
-  /** Like `terminate` and `kill`, this does nothing once the child has ended. */
+  /** Like `terminate` and `kill`, this does nothing once the child and its group have ended. */
   sendSignal(signal: Signal): void {
     this.#transport.sendSignal(signal);
   }

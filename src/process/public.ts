@@ -7,7 +7,7 @@ export {
 } from './create.js';
 export { Process, type ProcessOutput } from './process.js';
 export type { Stdio, SubprocessOptions } from './request.js';
-export { shellQuote } from './shell-quote.js';
+export { shellQuote, type ShellQuoteOptions } from './shell-quote.js';
 export type { Signal } from './signal-number.js';
 export { DEVNULL, PIPE, STDOUT } from './spawner.js';
 export { AbstractChildWatcher, type ChildHandler } from './watchers/child-watcher.js';

@@ -18,6 +18,13 @@ export interface SubprocessOptions {
   env?: Readonly<Record<string, string | undefined>> | null;
   /** Gives the child a session and process group of its own, out of reach of a terminal's Ctrl-C. */
   startNewSession?: boolean;
+  /**
+   * Signals, disposal and the end of `run` reach the child's descendants too, also after its own
+   * exit. Except on Windows, this implies `startNewSession`.
+   */
+  killGroup?: boolean;
+  /** Further descriptors that the child gets, under the same numbers. They stay yours to close. */
+  passFds?: readonly (number | { readonly fd: number } | { fileno(): number })[];
   /** The file to run in place of the program or the shell. A program's name stays as `argv[0]`. */
   executable?: string | null;
 }
@@ -29,7 +36,17 @@ export interface CallStyle {
   readonly extraOptions?: readonly string[];
 }
 
-const OPTIONS = ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'startNewSession', 'executable'];
+const OPTIONS = [
+  'stdin',
+  'stdout',
+  'stderr',
+  'cwd',
+  'env',
+  'startNewSession',
+  'killGroup',
+  'passFds',
+  'executable',
+];
 
 export function execRequest(
   program: string,
@@ -61,10 +78,12 @@ export function shellRequest(
 ): SpawnRequest {
   checkText(command, 'The command');
   const settings = checkedSettings(options, style);
-  const usesCmd = process.platform === 'win32' && !options.executable;
-  const file = options.executable ?? (usesCmd ? process.env.ComSpec || 'cmd.exe' : '/bin/sh');
-  const args = usesCmd ? ['/d', '/s', '/c', `"${command}"`] : ['-c', command];
-  return { ...settings, file, argv: [file, ...args], verbatim: usesCmd };
+  const isWindows = process.platform === 'win32';
+  const file = options.executable ?? (isWindows ? process.env.ComSpec || 'cmd.exe' : '/bin/sh');
+  const usesCmd = isWindows && (!options.executable || /(^|[\\/])cmd(\.exe)?$/i.test(file));
+  // cmd.exe would find switches in a path with forward slashes. /v:off keeps `!` literal.
+  const cmdArgv = ['cmd.exe', '/d', '/v:off', '/s', '/c', `"${command}"`];
+  return { ...settings, file, argv: usesCmd ? cmdArgv : [file, '-c', command], verbatim: usesCmd };
 }
 
 function checkedSettings(
@@ -77,17 +96,48 @@ function checkedSettings(
   ]);
   const { defaultStdio } = style;
   const { stdin = defaultStdio, stdout = defaultStdio, stderr = defaultStdio } = options;
-  const { env = null, startNewSession = false, executable = null } = options;
+  const { env = null, passFds = [], executable = null } = options;
   const cwd = options.cwd instanceof URL ? fileURLToPath(options.cwd) : (options.cwd ?? null);
   if (cwd !== null) checkPath(cwd, 'cwd');
   if (executable !== null) checkPath(executable, 'executable');
-  checkFlag(startNewSession, 'startNewSession');
   const stdio = [
     redirection(stdin, 0),
     redirection(stdout, 1),
     stderr === STDOUT ? STDOUT : redirection(stderr, 2),
   ] as const;
-  return { cwd, env: env === null ? null : checkedEnvironment(env), startNewSession, stdio };
+  return {
+    ...grouping(options),
+    cwd,
+    env: env === null ? null : checkedEnvironment(env),
+    stdio,
+    passFds: passedDescriptors(passFds),
+  };
+}
+
+function grouping(options: SubprocessOptions): Pick<SpawnRequest, 'killGroup' | 'startNewSession'> {
+  const { killGroup = false, startNewSession = killGroup } = options;
+  checkFlag(killGroup, 'killGroup');
+  checkFlag(startNewSession, 'startNewSession');
+  if (killGroup && !startNewSession) {
+    throw new RangeError('killGroup needs a new session. Leave startNewSession out.');
+  }
+  // There a new session means a new console, which a group does not need.
+  if (process.platform === 'win32')
+    return { killGroup, startNewSession: !!options.startNewSession };
+  return { killGroup, startNewSession };
+}
+
+function passedDescriptors(files: readonly unknown[]): number[] {
+  if (!Array.isArray(files)) {
+    throw new TypeError(`passFds must be an array of descriptors, but is ${describeValue(files)}.`);
+  }
+  const fds = Array.from(files, (file, index) => {
+    const name = `passFds[${index}]`;
+    const fd = descriptorOf(file, name, 'a descriptor or an open file');
+    if (fd > 2) return fd;
+    throw new RangeError(`${name} is ${fd}, a standard stream. Use the option ${OPTIONS[fd]}.`);
+  });
+  return [...new Set(fds)];
 }
 
 function redirection(stdio: Stdio, childFd: number): Redirection {
@@ -95,14 +145,19 @@ function redirection(stdio: Stdio, childFd: number): Redirection {
   if (stdio === PIPE || stdio === DEVNULL) return stdio;
   const name = OPTIONS[childFd];
   if ((stdio as unknown) === STDOUT) throw new RangeError(`STDOUT is for stderr, not for ${name}.`);
-  let fd: unknown = stdio;
-  if (typeof stdio === 'object') fd = 'fileno' in stdio ? stdio.fileno() : stdio.fd;
+  return descriptorOf(stdio, name, 'PIPE, DEVNULL, null to inherit, a descriptor or an open file');
+}
+
+function descriptorOf(file: unknown, name: string, expected: string): number {
+  const owner = typeof file === 'object' ? (file as { fd?: unknown; fileno?(): unknown }) : null;
+  const fd = owner === null ? file : typeof owner.fileno === 'function' ? owner.fileno() : owner.fd;
   if (typeof fd !== 'number') {
-    throw new TypeError(
-      `${name} must be PIPE, DEVNULL, null to inherit, a descriptor or an open file, but is ${describeValue(stdio)}.`,
-    );
+    throw new TypeError(`${name} must be ${expected}, but is ${describeValue(file)}.`);
   }
-  if (fd === -1 && typeof stdio === 'object') throw new RangeError(`${name} is a closed file.`);
+  if (fd === -1 && owner !== null) {
+    const onWindows = process.platform === 'win32' ? ', or a socket, which has no descriptor' : '';
+    throw new RangeError(`${name} is a closed file${onWindows}.`);
+  }
   checkInt(fd, name);
   return fd;
 }

@@ -1,4 +1,3 @@
-import { constants } from 'node:os';
 import { describeValue } from '../basics/errors.js';
 
 /** A signal's name, such as `'SIGTERM'`, or its number. */
@@ -7,10 +6,13 @@ export type Signal = NodeJS.Signals | number;
 /** `SIGRTMAX` on Linux, the highest number of any supported system. */
 const LAST_SIGNAL = 64;
 
+const signals = (): Record<NodeJS.Signals, number> =>
+  process.getBuiltinModule('node:os').constants.signals;
+
 /** The number of `signal`. Throws if this system has no such signal. */
 export function signalNumber(signal: Signal, caller: string): number {
-  if (typeof signal === 'string' && Object.hasOwn(constants.signals, signal)) {
-    return constants.signals[signal];
+  if (typeof signal === 'string' && Object.hasOwn(signals(), signal)) {
+    return signals()[signal];
   }
   const isNumber = typeof signal === 'number';
   if (isNumber && Number.isInteger(signal) && signal >= 1 && signal <= LAST_SIGNAL) return signal;
@@ -22,6 +24,6 @@ export function signalNumber(signal: Signal, caller: string): number {
 
 /** The usual name of a signal. Real-time signals have none. */
 export function signalName(number: number): NodeJS.Signals | null {
-  const entry = Object.entries(constants.signals).find(([, each]) => each === number);
+  const entry = Object.entries(signals()).find(([, each]) => each === number);
   return entry === undefined ? null : (entry[0] as NodeJS.Signals);
 }

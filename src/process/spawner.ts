@@ -24,6 +24,10 @@ export interface SpawnRequest {
   /** `null` for the environment of this process. */
   readonly env: Readonly<Record<string, string>> | null;
   readonly startNewSession: boolean;
+  /** A spawner can ignore this. Where there are sessions, `startNewSession` comes with it. */
+  readonly killGroup: boolean;
+  /** Descriptors above 2, each of which the child gets under the same number. */
+  readonly passFds: readonly number[];
   readonly stdio: readonly [Redirection, Redirection, Redirection | typeof STDOUT];
 }
 

@@ -5,9 +5,9 @@ import type { Worker } from 'node:worker_threads';
 /** Environment data passes to a worker's own workers, which end when it does. */
 const GATES_KEY = 'asyncio-ts:binding-gates';
 /** How many threads are inside. */
-export const INSIDE = 0;
+const INSIDE = 0;
 /** 1 once none may enter. */
-export const SHUT = 1;
+const SHUT = 1;
 /** Binding takes milliseconds. A thread that its user terminated inside would never come out. */
 const PATIENCE_MS = 2000;
 
@@ -54,14 +54,14 @@ export class BindingGate {
   readonly #cells = new Int32Array(new SharedArrayBuffer(8));
 
   /** Calls `start`, and puts the worker that it returns behind this gate. */
-  guard(start: (gates: Int32Array[]) => Worker): Worker {
+  guard(start: () => Worker): Worker {
     const { getEnvironmentData, setEnvironmentData } =
       process.getBuiltinModule('node:worker_threads');
     const ours = getEnvironmentData(GATES_KEY);
     const gates = [...inheritedGates(), this.#cells];
     setEnvironmentData(GATES_KEY, gates);
     try {
-      const worker = start(gates);
+      const worker = start();
       if (guarding.size === 0) process.on('exit', shutAll);
       guarding.add(this);
       return worker.once('exit', () => {

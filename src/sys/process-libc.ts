@@ -1,6 +1,4 @@
-import { createRequire } from 'node:module';
-import type * as Koffi from 'koffi';
-import { libc } from './libc.js';
+import { bind, bindIfPresent, type CFunction } from './native.js';
 
 const PROTOTYPES = {
   access: 'int access(const char *, int)',
@@ -13,6 +11,7 @@ const PROTOTYPES = {
   attrSetSigdefault: 'int posix_spawnattr_setsigdefault(void *, void *)',
   attrSetSigmask: 'int posix_spawnattr_setsigmask(void *, void *)',
   kill: 'int kill(int, int)',
+  open: 'int open(const char *, int)',
   spawn: 'int posix_spawn(void *, const char *, void *, void *, const char **, const char **)',
   syscall: 'int syscall(long, long, long)',
   waitid: 'int waitid(int, int, void *, int)',
@@ -25,9 +24,6 @@ const OPTIONAL_PROTOTYPES = {
   actionsCloseFrom: 'int posix_spawn_file_actions_addclosefrom_np(void *, int)',
 } as const;
 
-type Argument = number | string | NodeJS.TypedArray | (string | null)[] | null;
-type CFunction = (...args: Argument[]) => number;
-
 export type ProcessLibc = Record<keyof typeof PROTOTYPES, CFunction> &
   Record<keyof typeof OPTIONAL_PROTOTYPES, CFunction | null>;
 
@@ -35,27 +31,5 @@ let loaded: ProcessLibc | null = null;
 
 /** The C functions for children. They are bound on first use, which most programs never reach. */
 export function processLibc(): ProcessLibc {
-  return (loaded ??= load());
-}
-
-/** Where a thread that runs none of this package's modules can load koffi from. */
-export function koffiPath(): string {
-  return createRequire(import.meta.url).resolve('koffi');
-}
-
-function load(): ProcessLibc {
-  // This makes koffi safe in workers, and maps errno.
-  libc();
-  const library = (createRequire(import.meta.url)('koffi') as typeof Koffi).load(null);
-  const bindIfPresent = (prototype: string): unknown => {
-    try {
-      return library.func(prototype);
-    } catch {
-      return null;
-    }
-  };
-  return Object.fromEntries([
-    ...Object.entries(PROTOTYPES).map(([name, text]) => [name, library.func(text)]),
-    ...Object.entries(OPTIONAL_PROTOTYPES).map(([name, text]) => [name, bindIfPresent(text)]),
-  ]) as ProcessLibc;
+  return (loaded ??= { ...bind(PROTOTYPES), ...bindIfPresent(OPTIONAL_PROTOTYPES) });
 }

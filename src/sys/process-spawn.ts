@@ -1,5 +1,7 @@
 import { readdirSync } from 'node:fs';
-import { libc, orErrno } from './libc.js';
+import { whileBinding } from './binding-gate.js';
+import { claim, O_CLOEXEC } from './descriptors.js';
+import { libc } from './libc.js';
 import { processLibc } from './process-libc.js';
 import { ChildId } from './process-wait.js';
 
@@ -9,6 +11,7 @@ const POSIX_SPAWN_SETSID = 0x80;
 const F_GETFD = 1;
 const FD_CLOEXEC = 1;
 const X_OK = 1;
+const O_RDWR = 2;
 const FIRST_ORDINARY_FD = 3;
 /** How far to look for descriptors to close when /proc cannot list them. */
 const PROBED_DESCRIPTORS = 1024;
@@ -26,6 +29,8 @@ export interface Launch {
   readonly startNewSession: boolean;
   /** What becomes the child's 0, 1 and 2. Each is at least 3, so that none overwrites another. */
   readonly stdio: readonly number[];
+  /** Further descriptors of the child, each with one of ours that has another number. */
+  readonly passed: ReadonlyMap<number, number>;
 }
 
 let actions: Uint8Array | null = null;
@@ -38,12 +43,17 @@ export function canSpawnInDirectory(): boolean {
 
 /** 0 if `path` may be executed, or else the negative error number. */
 export function executeAccess(path: string): number {
-  return orErrno(processLibc().access(path, X_OK));
+  return processLibc().access(path, X_OK);
+}
+
+/** A descriptor, or the negative error number. `node:fs` could need a permission to write files. */
+export function openNullDevice(): number {
+  return claim(processLibc().open('/dev/null', O_RDWR | O_CLOEXEC));
 }
 
 /**
  * Starts the program at `path` with default signal handling, an empty signal mask and no
- * descriptors but its standard three. Returns the child, or the negative error number.
+ * descriptors but those named. Returns the child, or the negative error number.
  */
 export function posixSpawn(path: string, launch: Launch): ChildId | number {
   const c = processLibc();
@@ -53,13 +63,16 @@ export function posixSpawn(path: string, launch: Launch): ChildId | number {
     const pid = new Int32Array(1);
     const error =
       addActions(actions, launch) ||
-      c.spawn(
-        pid,
-        path,
-        actions,
-        attributes(launch.startNewSession),
-        [...launch.argv, null],
-        [...launch.env, null],
+      // koffi reads an array of strings through the same calls that it binds with.
+      whileBinding(() =>
+        c.spawn(
+          pid,
+          path,
+          actions,
+          attributes(launch.startNewSession),
+          [...launch.argv, null],
+          [...launch.env, null],
+        ),
       );
     return error === 0 ? new ChildId(pid[0]) : -error;
   } finally {
@@ -68,13 +81,16 @@ export function posixSpawn(path: string, launch: Launch): ChildId | number {
 }
 
 /** Returns the first error number, positive as these calls give it, or 0. */
-function addActions(actions: Uint8Array, { stdio, cwd }: Launch): number {
+function addActions(actions: Uint8Array, { stdio, passed, cwd }: Launch): number {
   const c = processLibc();
   let error = 0;
   stdio.forEach((fd, target) => (error ||= c.actionsDup2(actions, fd, target)));
   if (cwd !== null) error ||= c.actionsChdir!(actions, cwd);
-  if (c.actionsCloseFrom !== null) return error || c.actionsCloseFrom(actions, FIRST_ORDINARY_FD);
+  if (c.actionsCloseFrom !== null && passed.size === 0) {
+    return error || c.actionsCloseFrom(actions, FIRST_ORDINARY_FD);
+  }
   for (const fd of inheritableDescriptors()) error ||= c.actionsClose(actions, fd);
+  for (const [target, fd] of passed) error ||= c.actionsDup2(actions, fd, target);
   return error;
 }
 
@@ -87,7 +103,7 @@ function inheritableDescriptors(): number[] {
     candidates = Array.from({ length: PROBED_DESCRIPTORS }, (_, fd) => fd);
   }
   return candidates.filter((fd) => {
-    // A closed descriptor gives -1, which has the bit set too.
+    // A closed descriptor gives -EBADF, which has the bit set too.
     return fd >= FIRST_ORDINARY_FD && (libc().fcntl(fd, F_GETFD, 0) & FD_CLOEXEC) === 0;
   });
 }

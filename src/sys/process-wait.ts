@@ -1,7 +1,6 @@
-import { isMainThread, Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { claim } from './descriptors.js';
-import { orErrno } from './libc.js';
-import { koffiPath, processLibc } from './process-libc.js';
+import { processLibc } from './process-libc.js';
 
 const P_ALL = 0;
 const P_PID = 1;
@@ -40,6 +39,7 @@ export class ChildId {
   constructor(pid: number) {
     this.pid = pid;
     unreaped.set(pid, this);
+    const { isMainThread } = process.getBuiltinModule('node:worker_threads');
     if (!isMainThread && !reapsAtExit) process.once('exit', reapKilled);
     reapsAtExit = true;
   }
@@ -53,7 +53,7 @@ export class ChildId {
   signal(signal: number): number {
     if (this.isReaped || waitFor(this.pid, PEEK) !== null) return 0;
     this.killed ||= signal === SIGKILL;
-    return orErrno(processLibc().kill(this.pid, signal));
+    return processLibc().kill(this.pid, signal);
   }
 }
 
@@ -81,7 +81,7 @@ export function anyEndedChild(): number | null {
 
 /** A descriptor that becomes readable when the process ends, or the negative error number. */
 export function pidfdOpen(pid: number): number {
-  return claim(orErrno(processLibc().syscall(SYS_PIDFD_OPEN, pid, 0)));
+  return claim(processLibc().syscall(SYS_PIDFD_OPEN, pid, 0));
 }
 
 /** The process outlives a worker, and would keep its zombies. */
@@ -96,19 +96,17 @@ function reapKilled(): void {
 // Node joins every worker at exit and cannot interrupt a C call, so a thread that blocked in
 // waitid would keep the process from ending for as long as the child lived.
 const WATCHING_THREAD = `
-  const { koffi, pid } = require('node:worker_threads').workerData;
-  const waitid = require(koffi).load(null).func('int waitid(int, int, void *, int)');
-  const info = new Int32Array(${INFO_WORDS});
+  const path = '/proc/' + process.getBuiltinModule('node:worker_threads').workerData + '/stat';
+  const { readFileSync } = process.getBuiltinModule('node:fs');
   const never = new Int32Array(new SharedArrayBuffer(4));
-  for (let nap = 1; waitid(${P_PID}, pid, info, ${PEEK}) === 0 && info[${PID_WORD}] === 0; ) {
+  for (let nap = 1; !/[)] Z [^)]*$/.test(readFileSync(path, 'latin1')); ) {
     Atomics.wait(never, 0, 0, nap);
     nap = Math.min(nap * 2, ${LONGEST_NAP_MS});
   }
 `;
 
-/** Starts a thread that ends when the child has. It reaps nothing. */
+/** Starts a thread that ends when the child has, or fails if /proc does not list it. */
 export function startWatchingThread(pid: number): Worker {
-  processLibc();
-  const workerData = { koffi: koffiPath(), pid };
-  return new Worker(WATCHING_THREAD, { eval: true, execArgv: [], env: {}, workerData });
+  const { Worker } = process.getBuiltinModule('node:worker_threads');
+  return new Worker(WATCHING_THREAD, { eval: true, execArgv: [], env: {}, workerData: pid });
 }

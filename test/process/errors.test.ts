@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import {
   createSubprocessExec,
@@ -16,24 +17,36 @@ import {
   STDOUT,
 } from 'asyncio-ts';
 import { simulate, test } from '../support/harness.js';
-import { childPids, onRealLoops, outputOf, temporaryDirectory } from './support.js';
+import {
+  CAT,
+  childPids,
+  IS_WINDOWS,
+  onPosixLoops,
+  onRealLoops,
+  outputOf,
+  temporaryDirectory,
+  TRUE,
+} from './support.js';
 
 onRealLoops('a missing program is named, and nothing is left open', async () => {
   const before = childPids();
   for (const stderr of [PIPE, STDOUT] as const) {
     await assert.rejects(outputOf('no-such-program', [], { stdin: PIPE, stderr }), {
       code: 'ENOENT',
-      errno: -2,
+      errno: IS_WINDOWS ? -4058 : -2,
       syscall: 'spawn',
       path: 'no-such-program',
       message: /"no-such-program".*PATH/,
     });
   }
   await assert.rejects(outputOf('ls -l'), { code: 'ENOENT', message: /arguments in the array/ });
+  const spaced = join(tmpdir(), 'Program Files', 'absent');
+  await assert.rejects(outputOf(spaced), { message: IS_WINDOWS ? /no such .exe/ : /is missing/ });
+  if (IS_WINDOWS) await assert.rejects(outputOf('npm.cmd'), /Batch files/);
   assert.deepEqual(childPids(), before);
 });
 
-onRealLoops('a program that cannot be run says why', async (_loop, t) => {
+onPosixLoops('a program that cannot be run says why', async (_loop, t) => {
   const directory = temporaryDirectory(t);
   const [locked, orphan] = [join(directory, 'locked'), join(directory, 'orphan')];
   writeFileSync(locked, '#!/bin/sh');
@@ -51,13 +64,14 @@ onRealLoops('a bad cwd is blamed, and not the program', async (_loop, t) => {
     [process.execPath, 'ENOTDIR'],
   ]) {
     const expected = { code, syscall: 'chdir', path: cwd, message: /cwd must be a directory/ };
-    await assert.rejects(outputOf('true', [], { cwd }), expected);
+    await assert.rejects(outputOf(...TRUE, { cwd }), expected);
   }
 });
 
 onRealLoops('a descriptor that is not open is refused', async () => {
   const expected = { code: 'EBADF', message: /stderr is 987654/ };
   await assert.rejects(outputOf('true', [], { stderr: 987_654 }), expected);
+  await assert.rejects(outputOf('true', [], { passFds: [987_654] }), /passFds is 987654/);
   const file = await open(process.execPath);
   await file.close();
   assert.throws(() => createSubprocessExec('true', [], { stdin: file }), /stdin is a closed file/);
@@ -94,6 +108,12 @@ test('arguments and options of the wrong kind are refused at the call', () => {
     [['ls', [], { env: { 'A=B': 'c' } }], /A name in env/],
     [['ls', [], { env: { PORT: 80 } }], /env.PORT must be a string/],
     [['ls', [], { startNewSession: 'no' }], /must be true or false/],
+    [['ls', [], { killGroup: 1 }], /killGroup must be true or false/],
+    [['ls', [], { killGroup: true, startNewSession: false }], /needs a new session/],
+    [['ls', [], { passFds: 3 }], /passFds must be an array/],
+    [['ls', [], { passFds: [3, PIPE] }], /passFds\[1\] must be a descriptor or an open file/],
+    [['ls', [], { passFds: [-1] }], /passFds\[0\] must be an integer/],
+    [['ls', [], { passFds: [1] }], /Use the option stdout/],
     [['ls', [], { limit: 0 }], /limit must be an integer/],
   ];
   for (const [args, message] of calls) assert.throws(() => exec(...args), message);
@@ -105,16 +125,16 @@ test('arguments and options of the wrong kind are refused at the call', () => {
 });
 
 onRealLoops('communicate refuses input that it could not deliver', async () => {
-  const deaf = await createSubprocessExec('true');
+  const deaf = await createSubprocessExec(...TRUE);
   assert.throws(() => deaf.communicate('lost'), /Pass \{ stdin: PIPE \}/);
-  const child = await createSubprocessExec('cat', [], { stdin: PIPE, stdout: PIPE });
+  const child = await createSubprocessExec(...CAT, { stdin: PIPE, stdout: PIPE });
   assert.throws(() => child.communicate(1 as never), TypeError);
   await child.communicate('once');
   assert.throws(() => child.communicate('twice'), /closed stdin/);
 });
 
 onRealLoops('communicate beside a waiting read is refused, and leaves stdin open', async () => {
-  const child = await createSubprocessExec('cat', [], { stdin: PIPE, stdout: PIPE });
+  const child = await createSubprocessExec(...CAT, { stdin: PIPE, stdout: PIPE });
   const line = createTask(child.stdout.readline());
   await sleep(0);
   await assert.rejects(async () => child.communicate('lost'), RuntimeError);
@@ -123,7 +143,7 @@ onRealLoops('communicate beside a waiting read is refused, and leaves stdin open
 });
 
 onRealLoops('sendSignal refuses what is no signal', async () => {
-  const child = await createSubprocessExec('true');
+  const child = await createSubprocessExec(...TRUE);
   for (const bad of ['TERM', 0, -9, 65, 1.5]) {
     assert.throws(() => child.sendSignal(bad as number), RangeError);
   }

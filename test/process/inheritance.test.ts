@@ -14,7 +14,7 @@ import {
   needsSelector,
   onSelector,
   outputOf,
-  forRealLoops,
+  forPosixLoops,
   temporaryDirectory,
 } from './support.js';
 
@@ -77,7 +77,7 @@ test('a real-time signal can be sent, and shows in the return code', needsSelect
   }),
 );
 
-forRealLoops(
+forPosixLoops(
   'standard streams are inherited, and can be swapped or merged',
   async ({ name }, t) => {
     const [node, ...args] = parent('streams');
@@ -108,7 +108,7 @@ test('a child that polls an inherited named pipe sees its end', needsSelector, a
   assert.deepEqual(lines, ['in', 'exit 0']);
 });
 
-forRealLoops('running out of descriptors gives EMFILE, and passes', async ({ name }, t) => {
+forPosixLoops('running out of descriptors gives EMFILE, and passes', async ({ name }, t) => {
   const args = ['-c', 'ulimit -n 128; exec "$@"', 'sh', ...parent('exhausted')];
   const { lines, stderr } = await follow(t, 'sh', args, onLoop(name)).ended;
   assert.deepEqual([lines, stderr], [['EMFILE ok'], '']);
@@ -120,7 +120,7 @@ test('a watching thread does not hold up process.exit', needsSelector, async (t)
   assert.deepEqual([code, stderr], [0, '']);
 });
 
-forRealLoops(
+forPosixLoops(
   'a worker can run children and leaves no zombie, but gets no signals',
   async ({ name }) => {
     const options = { argv: ['worker'], execArgv: [], stdout: true, ...onLoop(name) };

@@ -3,7 +3,6 @@ import { readdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import {
   createSubprocessExec,
-  createSubprocessShell,
   getChildWatcher,
   PIPE,
   SelectorEventLoop,
@@ -16,7 +15,11 @@ import {
   exists,
   forRealLoops,
   needsSelector,
+  node,
   onRealLoops,
+  SLEEP,
+  START_GRANDCHILD,
+  STAY,
   temporaryDirectory,
   until,
 } from './support.js';
@@ -27,7 +30,7 @@ forRealLoops('closing a loop in the middle of a spawn leaves nothing', async ({ 
   process.env.TMPDIR = directory;
   t.after(() => void (process.env.TMPDIR = usual));
   const loop = create();
-  loop.createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE, stderr: STDOUT }));
+  loop.createTask(createSubprocessExec(...SLEEP, { stdout: PIPE, stderr: STDOUT }));
   loop.stop();
   await loop.runForever();
   // The task is abandoned, which is reported.
@@ -39,7 +42,7 @@ forRealLoops('closing a loop in the middle of a spawn leaves nothing', async ({ 
 
 test('closing a loop drops no handler of a pid that is free again', needsSelector, async (t) => {
   const loop = new SelectorEventLoop();
-  const child = await loop.runUntilComplete(createSubprocessExec('sleep', ['100']));
+  const child = await loop.runUntilComplete(createSubprocessExec(...SLEEP));
   child.kill();
   await until(() => !exists(child.pid));
   const { mock } = t.mock.method(getChildWatcher(), 'removeChildHandler');
@@ -48,8 +51,10 @@ test('closing a loop drops no handler of a pid that is free again', needsSelecto
 });
 
 onRealLoops('disposal closes a full stdin that a grandchild holds', async (_loop, t) => {
-  const script = 'exec 3<&0; sleep 100 <&3 & echo $!; exec sleep 100';
-  const child = await createSubprocessShell(script, { stdin: PIPE, stdout: PIPE });
+  const child = await createSubprocessExec(...node(START_GRANDCHILD + STAY), {
+    stdin: PIPE,
+    stdout: PIPE,
+  });
   const grandchild = Number(String(await child.stdout.readline()));
   t.after(() => void process.kill(grandchild, 'SIGKILL'));
   child.stdin.write(Buffer.alloc(4 * 1024 * 1024));

@@ -15,7 +15,7 @@ import {
   sleep,
 } from 'asyncio-ts';
 import { captureReports, test } from '../support/harness.js';
-import { needsPosix, onRealLoops, forRealLoops, follow, bundleFixture } from './support.js';
+import { needsPosix, onPosixLoops, forPosixLoops, follow, bundleFixture } from './support.js';
 
 const FIXTURE = await bundleFixture('parent');
 
@@ -23,7 +23,7 @@ const FIXTURE = await bundleFixture('parent');
 const SIGNAL = 'SIGWINCH';
 const raise = (signal: NodeJS.Signals = SIGNAL) => process.kill(process.pid, signal);
 
-onRealLoops('a handler runs for each signal, with its arguments and variables', async (loop) => {
+onPosixLoops('a handler runs for each signal, with its arguments and variables', async (loop) => {
   const variable = new ContextVar<string>('variable');
   const calls = new Queue<unknown[]>();
   variable.set('kept');
@@ -36,7 +36,7 @@ onRealLoops('a handler runs for each signal, with its arguments and variables', 
   }
 });
 
-onRealLoops('a generator function can be a handler', async (loop) => {
+onPosixLoops('a generator function can be a handler', async (loop) => {
   const calls = new Queue<string>();
   loop.addSignalHandler(SIGNAL, function* () {
     yield* calls.put('ran');
@@ -45,7 +45,7 @@ onRealLoops('a generator function can be a handler', async (loop) => {
   assert.equal(await calls.get(), 'ran');
 });
 
-onRealLoops('a name, an alias and a number mean one handler, and the last wins', async (loop) => {
+onPosixLoops('a name, an alias and a number mean one handler, and the last wins', async (loop) => {
   const calls = new Queue<string>();
   loop.addSignalHandler('SIGIOT', () => calls.putNowait('first'));
   loop.addSignalHandler(constants.signals.SIGABRT, () => calls.putNowait('second'));
@@ -56,7 +56,7 @@ onRealLoops('a name, an alias and a number mean one handler, and the last wins',
   assert.equal(process.listenerCount('SIGABRT'), 0);
 });
 
-onRealLoops('a handler that throws is reported, and stays', async (loop) => {
+onPosixLoops('a handler that throws is reported, and stays', async (loop) => {
   const reports = captureReports();
   const calls = new Queue<null>();
   loop.addSignalHandler(SIGNAL, () => {
@@ -70,7 +70,7 @@ onRealLoops('a handler that throws is reported, and stays', async (loop) => {
   }
 });
 
-onRealLoops('signals that cannot be caught, and bad callbacks, are refused', (loop) => {
+onPosixLoops('signals that cannot be caught, and bad callbacks, are refused', (loop) => {
   const add = (signal: unknown, callback: unknown = () => {}) => {
     return () => loop.addSignalHandler(signal as number, callback as () => void);
   };
@@ -86,21 +86,21 @@ onRealLoops('signals that cannot be caught, and bad callbacks, are refused', (lo
   assert.equal(loop.removeSignalHandler('SIGKILL'), false);
 });
 
-onRealLoops('a failure to listen is a RuntimeError, and leaves no handler', (loop, t) => {
+onPosixLoops('a failure to listen is a RuntimeError, and leaves no handler', (loop, t) => {
   const on = t.mock.method(process, 'on', () => assert.fail('refused'));
   assert.throws(() => loop.addSignalHandler(SIGNAL, () => {}), RuntimeError);
   on.mock.restore();
   assert.equal(loop.removeSignalHandler(SIGNAL), false);
 });
 
-onRealLoops('SIGPIPE is harmless again after its handler is removed', async (loop) => {
+onPosixLoops('SIGPIPE is harmless again after its handler is removed', async (loop) => {
   loop.addSignalHandler('SIGPIPE', () => {});
   loop.removeSignalHandler('SIGPIPE');
   assert.equal(raise('SIGPIPE'), true);
   await sleep(0);
 });
 
-onRealLoops('a handler runs in a busy loop that another thread floods', async (loop) => {
+onPosixLoops('a handler runs in a busy loop that another thread floods', async (loop) => {
   const heard = new Event();
   loop.addSignalHandler(SIGNAL, () => heard.set());
   const flood = `const { parentPort } = require('node:worker_threads');
@@ -129,7 +129,7 @@ test('every loop with a handler hears the signal, and close removes it', needsPo
   assert.throws(() => loops[0].addSignalHandler(SIGNAL, () => {}), RuntimeError);
 });
 
-forRealLoops(
+forPosixLoops(
   'a program that waits only for SIGTERM stays alive until it comes',
   async ({ name }, t) => {
     const env = { ...process.env, ASYNCIO_LOOP: name };

@@ -20,7 +20,8 @@ import { bundle } from '../support/bundle.js';
 import { selectorUnavailableReason } from '../../src/host/selector-support.js';
 import { test } from '../support/harness.js';
 
-export const needsPosix = { skip: process.platform === 'win32' && 'needs a POSIX system' };
+export const IS_WINDOWS = process.platform === 'win32';
+export const needsPosix = { skip: IS_WINDOWS && 'needs a POSIX system' };
 export const needsSelector = { skip: selectorUnavailableReason() ?? false };
 
 interface RealLoop {
@@ -30,25 +31,49 @@ interface RealLoop {
 
 const REAL_LOOPS = [
   { name: 'selector', create: () => new SelectorEventLoop(), ...needsSelector },
-  { name: 'proactor', create: () => new ProactorEventLoop(), ...needsPosix },
+  { name: 'proactor', create: () => new ProactorEventLoop(), skip: false },
 ];
 
-/** Declares a test for each way of starting children, whose body makes the loop by itself. */
-export function forRealLoops(title: string, body: (kind: RealLoop, t: TestContext) => unknown) {
-  for (const kind of REAL_LOOPS) {
-    test(`${title} [${kind.name}]`, { skip: kind.skip }, (t) => body(kind, t));
+function declarers(skip: string | false) {
+  /** Declares a test for each way of starting children, whose body makes the loop by itself. */
+  function forLoops(title: string, body: (kind: RealLoop, t: TestContext) => unknown) {
+    for (const kind of REAL_LOOPS) {
+      test(`${title} [${kind.name}]`, { skip: skip || kind.skip }, (t) => body(kind, t));
+    }
   }
+  /** The same, with the body as the main task of a `run()`. */
+  function onLoops(title: string, body: (loop: AbstractEventLoop, t: TestContext) => unknown) {
+    forLoops(title, ({ create }, t) =>
+      run(() => body(getRunningLoop(), t), { loopFactory: create }),
+    );
+  }
+  return [forLoops, onLoops] as const;
 }
 
-/** The same, with the body as the main task of a `run()`. */
-export function onRealLoops(
-  title: string,
-  body: (loop: AbstractEventLoop, t: TestContext) => unknown,
-) {
-  forRealLoops(title, ({ create }, t) =>
-    run(() => body(getRunningLoop(), t), { loopFactory: create }),
-  );
+export const [forRealLoops, onRealLoops] = declarers(false);
+export const [forPosixLoops, onPosixLoops] = declarers(needsPosix.skip);
+
+/** Under an emulator, TEST_NODE names a script that starts Node. */
+export const NODE = process.env.TEST_NODE ?? process.execPath;
+
+/** A Node program, as the first two arguments of exec. `out` and `err` write at once. */
+export function node(script: string, ...args: string[]): [string, string[]] {
+  const helpers = 'const out = (x) => fs.writeFileSync(1, x), err = (x) => fs.writeFileSync(2, x);';
+  return [NODE, ['-e', helpers + script, '--', ...args]];
 }
+
+export const STAY = 'setTimeout(() => {}, 100_000);';
+export const SLEEP = node(STAY);
+export const TRUE = node('');
+export const CAT = node('process.stdin.pipe(process.stdout)');
+export const FLOOD = node("for (;;) out('y\\n'.repeat(1000))");
+
+/** Statements that start a grandchild on the same streams, and print its pid. It outlives its parent. */
+export const START_GRANDCHILD = `
+  const options = { stdio: 'inherit', detached: ${IS_WINDOWS} };
+  const grandchild = child_process.spawn(...${JSON.stringify(SLEEP)}, options);
+  grandchild.unref();
+  out(grandchild.pid + '\\n');`;
 
 export function onSelector<T>(work: Work<T>) {
   return run(work, { loopFactory: () => new SelectorEventLoop() });

@@ -20,11 +20,16 @@ import {
 } from 'asyncio-ts';
 import { captureReports } from '../support/harness.js';
 import {
+  CAT,
   childPids,
   exists,
-  onRealLoops,
+  forPosixLoops,
   forRealLoops,
+  node,
+  onRealLoops,
+  SLEEP,
   temporaryDirectory,
+  TRUE,
   until,
 } from './support.js';
 
@@ -68,9 +73,9 @@ function assertCompleteLife({ calls }: Recorder) {
 onRealLoops(
   'a protocol hears of the start first, of the loss last, and of all once',
   async (loop) => {
-    const { transport, protocol } = await loop.subprocessShell(
+    const { transport, protocol } = await loop.subprocessExec(
       record,
-      'echo a; echo b >&2; exit 3',
+      ...node("out('a\\n'); err('b\\n'); process.exitCode = 3"),
     );
     assert.ok(transport instanceof SubprocessTransport);
     assert.equal(transport.getProtocol(), protocol);
@@ -84,14 +89,17 @@ onRealLoops(
 );
 
 onRealLoops('getPipeTransport gives the pipes, and null for anything else', async (loop) => {
-  const { transport } = await loop.subprocessExec(record, 'cat', [], { stderr: DEVNULL });
+  const { transport } = await loop.subprocessExec(record, ...CAT, { stderr: DEVNULL });
   assert.ok(transport.getPipeTransport(0) instanceof WriteTransport);
   assert.ok(transport.getPipeTransport(1) instanceof ReadTransport);
   for (const fd of [2, 3, -1]) assert.equal(transport.getPipeTransport(fd), null);
 });
 
 onRealLoops('the flow control of stdin reaches the protocol', async (loop) => {
-  const { transport, protocol } = await loop.subprocessExec(record, 'wc', ['-c']);
+  const { transport, protocol } = await loop.subprocessExec(
+    record,
+    ...node('out(String(fs.readFileSync(0).length))'),
+  );
   transport.getPipeTransport(0)!.write(Buffer.alloc(4_000_000));
   transport.getPipeTransport(0)!.close();
   await protocol.lost.wait();
@@ -100,7 +108,10 @@ onRealLoops('the flow control of stdin reaches the protocol', async (loop) => {
 });
 
 onRealLoops('a paused pipe keeps its output past the exit', async (loop) => {
-  const { transport, protocol } = await loop.subprocessShell(record, 'read x; echo late');
+  const { transport, protocol } = await loop.subprocessExec(
+    record,
+    ...node("process.stdin.resume().on('end', () => out('late\\n'))"),
+  );
   transport.getPipeTransport(1)!.pauseReading();
   transport.getPipeTransport(0)!.close();
   await until(() => protocol.calls.includes('exited') && protocol.calls.includes('pipe 2 null'));
@@ -111,7 +122,7 @@ onRealLoops('a paused pipe keeps its output past the exit', async (loop) => {
 });
 
 onRealLoops('close kills the child and closes its pipes', async (loop) => {
-  const { transport, protocol } = await loop.subprocessExec(record, 'cat');
+  const { transport, protocol } = await loop.subprocessExec(record, ...CAT);
   transport.close();
   await protocol.lost.wait();
   assertCompleteLife(protocol);
@@ -124,7 +135,7 @@ onRealLoops("callbacks see their creator's variables, in no task", async (loop) 
   const processExited = () => seen.setResult([variable.get(), currentTask()]);
   await createTask(() => {
     variable.set('creator');
-    return loop.subprocessExec(() => ({ processExited }), 'true');
+    return loop.subprocessExec(() => ({ processExited }), ...TRUE);
   });
   assert.deepEqual(await seen, ['creator', null]);
 });
@@ -139,7 +150,7 @@ onRealLoops(
 
     const reports = captureReports();
     const protocol = Object.assign(record(), { connectionMade: fail });
-    const { transport } = await loop.subprocessExec(() => protocol, 'cat');
+    const { transport } = await loop.subprocessExec(() => protocol, ...CAT);
     await protocol.lost.wait();
     assert.deepEqual([transport.getReturncode(), reports.length], [-9, 1]);
   },
@@ -150,7 +161,7 @@ onRealLoops('a cancel at any turn of a spawn leaves no child', async () => {
   let cancels = 0;
   for (const stderr of [PIPE, STDOUT] as const) {
     for (let turns = 0; turns < 6; turns++) {
-      const task = createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE, stderr }));
+      const task = createTask(createSubprocessExec(...SLEEP, { stdout: PIPE, stderr }));
       for (let turn = 0; turn < turns; turn++) await sleep(0);
       if (task.cancel()) cancels++;
       await task.then(
@@ -166,14 +177,14 @@ onRealLoops('a cancel at any turn of a spawn leaves no child', async () => {
 forRealLoops('run ends with a spawn under way, and reaps the child', async ({ create }) => {
   const before = childPids();
   const main = async () => {
-    createTask(createSubprocessExec('sleep', ['100'], { stdout: PIPE }));
+    createTask(createSubprocessExec(...SLEEP, { stdout: PIPE }));
     await sleep(0);
   };
   await run(main, { loopFactory: create });
   assert.deepEqual(childPids(), before);
 });
 
-forRealLoops(
+forPosixLoops(
   'the end of run terminates the children that are left, and lets them clean up',
   async ({ create }, t) => {
     const cwd = temporaryDirectory(t);
@@ -189,7 +200,7 @@ forRealLoops(
   },
 );
 
-forRealLoops('the end of run kills a child that outlasts shutdownTimeout', async ({ create }) => {
+forPosixLoops('the end of run kills a child that outlasts shutdownTimeout', async ({ create }) => {
   const main = async () => {
     const child = await createSubprocessShell('trap "" TERM; echo; exec sleep 100', {
       stdout: PIPE,
@@ -205,8 +216,10 @@ forRealLoops(
   'closing a loop kills its children, which are reaped without it',
   async ({ create }) => {
     const loop = create();
-    const child = await loop.runUntilComplete(createSubprocessExec('sleep', ['100']));
-    const { transport, protocol } = await loop.runUntilComplete(loop.subprocessExec(record, 'cat'));
+    const child = await loop.runUntilComplete(createSubprocessExec(...SLEEP));
+    const { transport, protocol } = await loop.runUntilComplete(
+      loop.subprocessExec(record, ...CAT),
+    );
     const waitingElsewhere = assert.rejects(
       async () => child.wait(),
       /killed when its loop closed/,

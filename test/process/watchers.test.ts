@@ -23,7 +23,6 @@ import {
   ThreadedChildWatcher,
 } from 'asyncio-ts';
 import { closeDescriptor } from '../../src/sys/descriptors.js';
-import { libc } from '../../src/sys/libc.js';
 import { processLibc } from '../../src/sys/process-libc.js';
 import { posixSpawn } from '../../src/sys/process-spawn.js';
 import { type ChildId, pidfdOpen } from '../../src/sys/process-wait.js';
@@ -61,6 +60,7 @@ function startBare(script: string) {
     cwd: null,
     startNewSession: false,
     stdio: [],
+    passed: new Map(),
   };
   return (posixSpawn('/bin/sh', launch) as ChildId).pid;
 }
@@ -196,10 +196,7 @@ test('the default is Pidfd where the kernel has it', needsSelector, (t) => {
 });
 
 test('with no pidfd the default is Safe, and Pidfd falls back', needsSelector, async (t) => {
-  t.mock.method(processLibc(), 'syscall', () => {
-    libc().errno[0] = 38; // ENOSYS
-    return -1;
-  });
+  t.mock.method(processLibc(), 'syscall', () => -38); // ENOSYS
   assert.ok(new DefaultEventLoopPolicy().getChildWatcher() instanceof SafeChildWatcher);
   const pid = startBare('exit 2');
   assert.deepEqual(await run(() => exitOf(new PidfdChildWatcher(), pid)), [pid, 2, 'extra']);

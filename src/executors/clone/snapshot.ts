@@ -1,4 +1,5 @@
 import type { TransferListItem } from 'node:worker_threads';
+import { deserialize, serialize } from '../../host/threads.js';
 import { pack, type Parcel, unpack } from './parcel.js';
 
 export type WorkerKind = 'thread' | 'process';
@@ -17,10 +18,7 @@ function serializeForProcess(parcel: Parcel): Uint8Array {
   if (parcel.handles.length > 0) {
     throw new TypeError('a loop handle works in threads only, not in another process');
   }
-  const serializer = new (process.getBuiltinModule('node:v8').Serializer)();
-  serializer.writeHeader();
-  serializer.writeValue(parcel);
-  return serializer.releaseBuffer();
+  return serialize(parcel);
 }
 
 /** Later changes to `value` do not reach the snapshot, and sending the snapshot cannot fail. */
@@ -42,8 +40,5 @@ export function transfersOf(snapshot: Snapshot): TransferListItem[] {
 
 export function openSnapshot(snapshot: Snapshot): unknown {
   if (Array.isArray(snapshot)) return snapshot[0];
-  if (!ArrayBuffer.isView(snapshot)) return unpack(snapshot);
-  const deserializer = new (process.getBuiltinModule('node:v8').Deserializer)(snapshot);
-  deserializer.readHeader();
-  return unpack(deserializer.readValue() as Parcel);
+  return unpack(ArrayBuffer.isView(snapshot) ? (deserialize(snapshot) as Parcel) : snapshot);
 }

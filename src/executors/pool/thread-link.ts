@@ -1,4 +1,5 @@
 import type { Worker, WorkerOptions } from 'node:worker_threads';
+import { withThreadFlags } from '../../host/threads.js';
 import { BindingGate } from '../../sys/binding-gate.js';
 import { tsxRegistration, type WorkerEntry, workerFlags } from './worker-entry.js';
 import type { LinkEvents, WorkerLink } from './worker-link.js';
@@ -22,14 +23,7 @@ function newThread(main: URL, options: WorkerOptions): Worker {
   if (!process.execArgv.some((flag) => flag.startsWith('--input-type'))) {
     return new Worker(main, options);
   }
-  try {
-    return new Worker(main, { ...options, execArgv: workerFlags() });
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== 'ERR_WORKER_INVALID_EXEC_ARGV') throw error;
-    // The message lists the flags that hold for the whole process, such as V8's.
-    return new Worker(main, { ...options, execArgv: workerFlags(message.split(/,? /)) });
-  }
+  return withThreadFlags(workerFlags, (execArgv) => new Worker(main, { ...options, execArgv }));
 }
 
 export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink {

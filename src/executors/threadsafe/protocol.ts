@@ -5,6 +5,7 @@
 // Unlike a port it can be opened by name, and like a port it can be read by a thread that blocks.
 import type { BroadcastChannel } from 'node:worker_threads';
 import { RuntimeError } from '../../basics/errors.js';
+import { canReadChannelsAtOnce } from '../../host/threads.js';
 import type { Parcel } from '../clone/parcel.js';
 
 /** Indices into the shared counters. */
@@ -94,7 +95,7 @@ export class Lane<Incoming, Outgoing> {
   /** Receives what has arrived, without waiting for Node's loop to deliver it. */
   drain(): void {
     const { receiveMessageOnPort } = process.getBuiltinModule('node:worker_threads');
-    while (this.#open) {
+    while (this.#open && canReadChannelsAtOnce()) {
       const received = receiveMessageOnPort(this.#channel as never);
       if (received === undefined) return;
       this.#receive(received.message as Incoming);

@@ -1,10 +1,16 @@
 import { type Delay, toOptionalSeconds } from '../../basics/delay.js';
-import { checkFunction, RuntimeError, TimeoutError } from '../../basics/errors.js';
+import {
+  checkFunction,
+  NotImplementedError,
+  RuntimeError,
+  TimeoutError,
+} from '../../basics/errors.js';
 import { cancelledError } from '../../core/cancellation/cancelled-error.js';
 import { currentScope } from '../../core/cancellation/scope.js';
 import type { Suspension } from '../../core/coroutines/fiber.js';
 import { currentLoop } from '../../core/current-loop.js';
 import { Future } from '../../core/future.js';
+import { canReadChannelsAtOnce } from '../../host/threads.js';
 import type { Connection } from './connection.js';
 
 type Ending = 'returned' | 'threw' | 'cancelled';
@@ -128,6 +134,11 @@ export class ThreadsafeFuture<T> implements PromiseLike<T> {
     if (this.#connection.isOnLoopThread) {
       throw new RuntimeError(
         `${method}() would block the loop that has to run ${this.#name}(). Await the future.`,
+      );
+    }
+    if (!canReadChannelsAtOnce()) {
+      throw new NotImplementedError(
+        `${method}() needs to hear from another thread while it blocks, which this runtime cannot do. Await the future.`,
       );
     }
     if (this.#connection.block(() => this.#ending !== null, seconds)) return;

@@ -3,13 +3,16 @@ import type { Backend, StreamChannel } from '../../io/backend.js';
 import {
   closeDescriptor,
   duplicate,
+  isPrivatePipe,
   O_NONBLOCK,
   pipe,
   setNonBlocking,
   statusFlags,
 } from '../../sys/descriptors.js';
 import { checkResult, systemError } from '../../sys/errors.js';
+import { openNullDevice } from '../../sys/process-spawn.js';
 import { DEVNULL, PIPE, type Redirection, type SpawnRequest, STDOUT } from '../spawner.js';
+import { settleOwnStream } from './own-streams.js';
 
 const LAST_STANDARD_FD = 2;
 const O_ACCMODE = 0o3;
@@ -18,6 +21,8 @@ const O_ACCMODE = 0o3;
 export class ChildStdio {
   /** What becomes the child's 0, 1 and 2. None is a standard descriptor of this process. */
   readonly childFds: number[] = [];
+  /** For each of `passFds`, a copy to put in its place. Only that clears close-on-exec everywhere. */
+  readonly passed = new Map<number, number>();
   readonly pipes: (StreamChannel | null)[] = [null, null, null];
   readonly #backend: Backend;
   readonly #cleanUps: (() => void)[] = [];
@@ -26,12 +31,13 @@ export class ChildStdio {
     this.#backend = backend;
   }
 
-  open({ stdio }: SpawnRequest): void {
+  open({ stdio, passFds }: SpawnRequest): void {
     for (const [childFd, target] of stdio.entries()) {
       const fd = target === STDOUT ? this.childFds[1] : this.#descriptorFor(target, childFd);
       const isClear = fd > LAST_STANDARD_FD;
-      this.childFds.push(isClear ? fd : this.#temporary(checkResult(duplicate(fd), 'fcntl')));
+      this.childFds.push(isClear ? fd : this.#copy(fd));
     }
+    for (const fd of passFds) this.passed.set(fd, this.#copy(fd));
   }
 
   /** Closes what only the child needs. While we held a write end, no read would see the end. */
@@ -45,8 +51,8 @@ export class ChildStdio {
 
   #descriptorFor(target: Redirection, childFd: number): number {
     if (target === PIPE) return this.#openPipe(childFd);
-    if (target === DEVNULL) return this.#openFile('/dev/null', constants.O_RDWR);
-    return target > LAST_STANDARD_FD ? target : this.#blockingForm(target);
+    if (target === DEVNULL) return this.#temporary(checkResult(openNullDevice(), 'open'));
+    return this.#blockingForm(target);
   }
 
   #openPipe(childFd: number): number {
@@ -65,7 +71,7 @@ export class ChildStdio {
   }
 
   /**
-   * Node makes a standard stream non-blocking when it first uses it, and most programs fail on the
+   * Sockets and the streams that Node has used are non-blocking, and most programs fail on the
    * `EAGAIN` that follows. The mode belongs to the open file, so a pipe is opened anew for the
    * child. Anything else is made blocking for both, as `node:child_process` does.
    */
@@ -86,24 +92,20 @@ export class ChildStdio {
         // There is no /proc, or the pipe is another user's.
       }
     }
-    if ((flags & O_NONBLOCK) !== 0 && !this.#hasTransport(fd)) setNonBlocking(fd, false);
+    settleOwnStream(fd);
+    // The loop counts on the mode of the pipes that it made.
+    if (!isPrivatePipe(fd)) setNonBlocking(fd, false);
     return fd;
-  }
-
-  /** A transport reads until `EAGAIN`, so a blocking descriptor would stop the loop. */
-  #hasTransport(fd: number): boolean {
-    try {
-      this.#backend.descriptors?.checkUnowned(fd);
-      return false;
-    } catch {
-      return true;
-    }
   }
 
   #openFile(path: string, flags: number): number {
     const fd = openSync(path, flags);
     this.#cleanUps.push(() => closeSync(fd));
     return fd;
+  }
+
+  #copy(fd: number): number {
+    return this.#temporary(checkResult(duplicate(fd), 'fcntl'));
   }
 
   #temporary(fd: number): number {

@@ -1,30 +1,29 @@
-import type * as ChildProcessModule from 'node:child_process';
+import type { ChildProcess, IOType } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { constants, devNull } from 'node:os';
-import { isMainThread } from 'node:worker_threads';
+import type { Socket } from 'node:net';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { SystemError } from '../../sys/errors.js';
+import { signalNumber } from '../signal-number.js';
 import { spawnError } from '../spawn-error.js';
 import type { Child, SpawnRequest } from '../spawner.js';
 import { afterSignals } from '../watchers/after-signals.js';
 
 export interface NodeChild extends Omit<Child, 'pipes'> {
-  readonly native: ChildProcessModule.ChildProcess;
+  readonly native: ChildProcess;
 }
 
 /** Both ends of three pipes, and of the one on which libuv learns whether the exec worked. */
 const DESCRIPTORS_PER_SPAWN = 8;
 
-let childProcess: typeof ChildProcessModule | null = null;
+export type NodeStdio = readonly (IOType | number | Socket)[];
 
 /** Starts a child through `node:child_process`, which also reaps it. Waits only if that fails. */
 export function* spawnWithNode(
   loop: CoreEventLoop,
   request: SpawnRequest,
-  stdio: ChildProcessModule.StdioOptions,
+  stdio: NodeStdio,
   onExit: (returncode: number) => void,
 ): Coroutine<NodeChild> {
   const native = launch(request, stdio);
@@ -39,7 +38,7 @@ export function* spawnWithNode(
   let ended = false;
   native.once('exit', (code, signal) => {
     ended = true;
-    const returncode = signal === null ? code! : -constants.signals[signal];
+    const returncode = signal === null ? code! : -signalNumber(signal, 'exit');
     afterSignals(returncode, () => loop.scheduler.enqueue({ run: () => onExit(returncode) }));
   });
   return {
@@ -47,23 +46,18 @@ export function* spawnWithNode(
     native,
     signal: (signal) => ended || sendSignal(native, signal),
     // A worker stays for the moment that a killed child takes: no other thread would reap it.
-    abandon: () => isMainThread && native.unref(),
+    abandon: () => process.getBuiltinModule('node:worker_threads').isMainThread && native.unref(),
   };
 }
 
-function launch(
-  request: SpawnRequest,
-  stdio: ChildProcessModule.StdioOptions,
-): ChildProcessModule.ChildProcess {
-  childProcess ??= createRequire(import.meta.url)(
-    'node:child_process',
-  ) as typeof ChildProcessModule;
+function launch(request: SpawnRequest, stdio: NodeStdio): ChildProcess {
+  const { spawn } = process.getBuiltinModule('node:child_process');
   const [argv0, ...args] = request.argv;
   try {
     checkSpareDescriptors();
-    return childProcess.spawn(request.file, args, {
+    return spawn(request.file, args, {
       argv0,
-      stdio,
+      stdio: withPassed(stdio, request.passFds),
       cwd: request.cwd ?? undefined,
       env: request.env ?? undefined,
       detached: request.startNewSession,
@@ -75,12 +69,18 @@ function launch(
   }
 }
 
+/** A descriptor's place in the list is its number in the child. */
+function withPassed(stdio: NodeStdio, passFds: readonly number[]): NodeStdio[number][] {
+  const length = Math.max(stdio.length - 1, ...passFds) + 1;
+  return Array.from({ length }, (_, fd) => stdio[fd] ?? (passFds.includes(fd) ? fd : 'ignore'));
+}
+
 /** Node never closes the pipes of a spawn that runs out of descriptors half way. */
 function checkSpareDescriptors(): void {
   if (process.platform === 'win32') return;
   const spare: number[] = [];
   try {
-    while (spare.length < DESCRIPTORS_PER_SPAWN) spare.push(openSync(devNull, 'r'));
+    while (spare.length < DESCRIPTORS_PER_SPAWN) spare.push(openSync('/dev/null', 'r'));
   } catch (error) {
     const { code } = error as SystemError;
     if (code === 'EMFILE' || code === 'ENFILE') throw error;
@@ -89,7 +89,7 @@ function checkSpareDescriptors(): void {
   }
 }
 
-function sendSignal(native: ChildProcessModule.ChildProcess, signal: number): void {
+function sendSignal(native: ChildProcess, signal: number): void {
   // Windows reuses a pid at once, so there the signal goes through the process handle.
   if (process.platform === 'win32') return void native.kill(signal);
   try {

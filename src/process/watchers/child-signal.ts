@@ -1,5 +1,4 @@
 import { clearInterval, setInterval } from 'node:timers';
-import { isMainThread } from 'node:worker_threads';
 
 /** Shorter notices an exit sooner, and costs a worker more wake-ups while its children run. */
 const WORKER_POLL_MS = 10;
@@ -15,7 +14,7 @@ export class ChildSignal {
 
   start(): void {
     if (this.#stop !== null) return;
-    if (isMainThread) {
+    if (process.getBuiltinModule('node:worker_threads').isMainThread) {
       process.on('SIGCHLD', this.#listener);
       this.#stop = () => process.off('SIGCHLD', this.#listener);
     } else {

@@ -10,6 +10,7 @@ import { currentLoop, loopOf } from '../../core/current-loop.js';
 import { CoreEventLoop } from '../../core/event-loop.js';
 import { Handle } from '../../core/handle.js';
 import type { AbstractEventLoop } from '../../core/loop-types.js';
+import { withoutStores } from '../../host/no-stores.js';
 import { selectorUnavailableReason } from '../../host/selector-support.js';
 import { checkInt } from '../../sys/bytes.js';
 import { collect } from '../../sys/process-wait.js';
@@ -17,6 +18,9 @@ import { afterSignals } from './after-signals.js';
 import { ChildSignal } from './child-signal.js';
 
 const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
+
+/** Not an arrow where it is used, which would keep the first child's handler in memory. */
+function doNothing(): void {}
 
 export type ChildHandler<Args extends unknown[]> = (
   pid: number,
@@ -91,10 +95,11 @@ export abstract class BaseChildWatcher extends AbstractChildWatcher {
       callArgs[1] = returncode;
       afterSignals(returncode, () => loop.scheduler.enqueue(handle));
     });
-    this.#keepAlive ??= setInterval(() => {}, LONGEST_INTERVAL_MS);
+    this.#keepAlive ??= withoutStores(() => setInterval(doNothing, LONGEST_INTERVAL_MS));
     if (this.#watched.has(pid)) return;
     this.#watched.add(pid);
-    this.watch(pid);
+    // What a watcher makes for one child serves the later ones too.
+    withoutStores(() => this.watch(pid));
   }
 
   removeChildHandler(pid: number): boolean {
