@@ -37,7 +37,9 @@ function* toPair(
   connecting: Coroutine<Connected<Transport, StreamReaderProtocol>>,
 ): Coroutine<StreamPair> {
   const { transport, protocol } = yield* connecting;
-  return { reader, writer: new StreamWriter(transport, protocol) };
+  const writer = new StreamWriter(transport, protocol);
+  protocol.closeWhenUnreachable(writer);
+  return { reader, writer };
 }
 
 /** Checks the keys of `options`, and parts the reader's `limit` from those that the loop takes. */
@@ -63,7 +65,11 @@ function serverFactory(caller: string, handler: StreamHandler, limit: number): F
         'A protocol goes to loop.createServer().',
     );
   }
-  return () => new StreamReaderProtocol(new StreamReader(limit), handler);
+  return () => {
+    const protocol = new StreamReaderProtocol(new StreamReader(limit), handler);
+    protocol.watchesHandler = true;
+    return protocol;
+  };
 }
 
 /**
@@ -103,7 +109,8 @@ export function openUnixConnection(
 /**
  * Listens for TCP connections, and runs `handler` in a new task for each. The options are those of
  * `loop.createServer`, and `limit`. If the handler throws or is cancelled, the connection is closed
- * and an error goes to the loop's exception handler. If it returns, closing is up to it.
+ * and an error goes to the loop's exception handler. If it returns, closing is up to it: the garbage
+ * collector closes a connection only once its reader and writer are both unreachable.
  *
  * When cancelled: nothing is left listening.
  */

@@ -73,10 +73,15 @@ export class DatagramInbox extends FlowControlProtocol {
     this.throwPendingError();
   }
 
-  /** The next datagram, or `null` once the endpoint is closed and empty. */
-  *take(): Coroutine<Datagram | null> {
+  /** Has every receiver look again at why it waits. */
+  wakeReceivers(): void {
+    this.#receivers.wakeAll();
+  }
+
+  /** The next datagram, or `null` once the endpoint is closed and empty, or `iteration` is over. */
+  *take(iteration?: { readonly isOver: boolean }): Coroutine<Datagram | null> {
     if (this.#queue.size > 0 && currentLoop().scheduler.spendIoBudget()) yield;
-    while (this.#queue.size === 0) {
+    while (this.#queue.size === 0 && !iteration?.isOver) {
       this.throwPendingError();
       if (this.lostError !== null) throw this.lostError;
       if (this.isLost) return null;
@@ -88,6 +93,7 @@ export class DatagramInbox extends FlowControlProtocol {
         throw error;
       }
     }
+    if (iteration?.isOver) return null;
     const datagram = this.#queue.shift();
     this.size -= datagram.data.length + OVERHEAD;
     if (this.#isFull && this.size <= this.#limit / 2) {

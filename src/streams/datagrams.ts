@@ -86,7 +86,15 @@ export class DatagramEndpoint implements AsyncIterable<Datagram>, AsyncDisposabl
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Datagram, undefined> {
-    return { next: () => operation('endpoint.receive', this.#next(), 'leaf') };
+    const iteration = { isOver: false };
+    return {
+      next: () => operation('endpoint.receive', this.#next(iteration), 'leaf'),
+      return: () => {
+        iteration.isOver = true;
+        this.#inbox.wakeReceivers();
+        return Promise.resolve({ done: true, value: undefined });
+      },
+    };
   }
 
   /**
@@ -105,8 +113,8 @@ export class DatagramEndpoint implements AsyncIterable<Datagram>, AsyncDisposabl
     throw new RuntimeError('The endpoint is closed, and has no datagrams left.');
   }
 
-  *#next(): Coroutine<IteratorResult<Datagram, undefined>> {
-    const datagram = yield* this.#inbox.take();
+  *#next(iteration: { isOver: boolean }): Coroutine<IteratorResult<Datagram, undefined>> {
+    const datagram = yield* this.#inbox.take(iteration);
     return datagram === null ? { done: true, value: undefined } : { done: false, value: datagram };
   }
 

@@ -17,6 +17,8 @@ export class FlowControlProtocol {
   isLost = false;
   /** @internal What `connectionLost` was given. */
   lostError: Error | null = null;
+  /** @internal Whether a writer has shown its transport to a user, who may have kept it. */
+  isTransportKnown = false;
   #drainers: WaitList | null = null;
   #closeWaiters: WaitList | null = null;
 

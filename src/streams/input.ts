@@ -26,6 +26,11 @@ export class Input {
     return this.queue.size > 0 || this.ended || this.error !== null;
   }
 
+  get hasWaitingRead(): boolean {
+    const waiter = this.#waiter;
+    return waiter !== null && waiter.isWaiting && !waiter.isStranded;
+  }
+
   /** `chunk` is not empty, and is ours to keep. */
   receive(chunk: Buffer): void {
     if (this.ended) throw new RuntimeError('The reader was given data after feedEof().');
@@ -49,8 +54,17 @@ export class Input {
 
   take(count: number): Buffer {
     const bytes = this.queue.take(count);
-    if (this.#paused && this.queue.size <= this.limit + this.#slack) this.#resume();
+    this.#resumeIfRoom();
     return bytes;
+  }
+
+  takeAll(): Buffer {
+    return this.take(this.queue.size);
+  }
+
+  skip(count: number): void {
+    this.queue.skip(count);
+    this.#resumeIfRoom();
   }
 
   /** Moves flow control to a transport that is not paused. */
@@ -67,8 +81,7 @@ export class Input {
   }
 
   checkNoOtherRead(caller: string): void {
-    const waiter = this.#waiter;
-    if (waiter === null || !waiter.isWaiting || waiter.isStranded) return;
+    if (!this.hasWaitingRead) return;
     throw new RuntimeError(
       `${caller}() was called while another read is waiting for data. Read from one task at a ` +
         'time, and give up on a read with timeout() or race(), which cancel it.',
@@ -92,6 +105,10 @@ export class Input {
     if (this.#paused || this.queue.size <= capacity || this.transport === null) return;
     this.#paused = true;
     this.transport.pauseReading();
+  }
+
+  #resumeIfRoom(): void {
+    if (this.#paused && this.queue.size <= this.limit + this.#slack) this.#resume();
   }
 
   #resume(): void {

@@ -13,5 +13,5 @@ export type { Datagram } from './datagram-inbox.js';
 export { DatagramEndpoint, openDatagramEndpoint, type OpenDatagramOptions } from './datagrams.js';
 export { IncompleteReadError, LimitOverrunError } from './errors.js';
 export { type StreamHandler, StreamReaderProtocol } from './protocol.js';
-export { type StreamOptions, StreamReader } from './reader.js';
+export { type LinesOptions, type StreamOptions, StreamReader } from './reader.js';
 export { StreamWriter } from './writer.js';

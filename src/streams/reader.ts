@@ -5,7 +5,9 @@ import type { Operation } from '../core/coroutines/operation.js';
 import type { Data, ReadTransport } from '../io/transports/transports.js';
 import { asBytes } from '../sys/bytes.js';
 import { Input } from './input.js';
-import { NextLine, ReadExactly, ReadLine, ReadSome, ReadToEnd, ReadUntil } from './reads.js';
+import { BYTE_LINES, textLines } from './line-formats.js';
+import { LineIterator } from './line-iterator.js';
+import { ReadExactly, ReadLine, ReadSome, ReadToEnd, ReadUntil } from './reads.js';
 import { NEWLINE, Separators } from './separators.js';
 
 export interface StreamOptions {
@@ -14,6 +16,11 @@ export interface StreamOptions {
    * The default is 64 KiB.
    */
   limit?: number;
+}
+
+export interface LinesOptions {
+  /** `'utf8'`, which is the default, `'latin1'`, `'ascii'`, `'utf16le'` or a label of `TextDecoder`. */
+  encoding?: string;
 }
 
 const DEFAULT_LIMIT = 64 * 1024;
@@ -47,7 +54,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
    */
   read(n = -1): Operation<Buffer> {
     if (!Number.isInteger(n)) checkInteger(n, 'The size for read()', -1);
-    return n < 0 ? new ReadToEnd(this.input) : new ReadSome(this.input, n);
+    return n < 0 ? new ReadToEnd(this) : new ReadSome(this, n);
   }
 
   /**
@@ -57,7 +64,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
    * When cancelled: nothing is consumed.
    */
   readline(): Operation<Buffer> {
-    return new ReadLine(this.input);
+    return new ReadLine(this);
   }
 
   /**
@@ -67,7 +74,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
    * When cancelled: nothing is consumed.
    */
   readuntil(separator: Data | readonly Data[] = '\n'): Operation<Buffer> {
-    return new ReadUntil(this.input, separator === '\n' ? NEWLINE : new Separators(separator));
+    return new ReadUntil(this, separator === '\n' ? NEWLINE : new Separators(separator));
   }
 
   /**
@@ -77,7 +84,18 @@ export class StreamReader implements AsyncIterable<Buffer> {
    */
   readexactly(n: number): Operation<Buffer> {
     checkInteger(n, 'The size for readexactly()', 0);
-    return new ReadExactly(this.input, n);
+    return new ReadExactly(this, n);
+  }
+
+  /**
+   * Gives lines as strings, without their `\n` or `\r\n`. A line longer than the limit throws, as in
+   * `readline`. Leaving the loop early closes nothing and loses nothing.
+   *
+   * When cancelled: nothing is consumed.
+   */
+  lines(options: LinesOptions = {}): AsyncIterableIterator<string> {
+    checkOptions(options, 'lines', ['encoding']);
+    return new LineIterator(this, textLines(options.encoding ?? 'utf8'));
   }
 
   /** Whether the stream has ended and all of it has been read. */
@@ -119,6 +137,6 @@ export class StreamReader implements AsyncIterable<Buffer> {
 
   /** Gives lines, as `readline` does. Leaving the loop early closes nothing and loses nothing. */
   [Symbol.asyncIterator](): AsyncIterator<Buffer, undefined> {
-    return { next: () => new NextLine(this.input) };
+    return new LineIterator(this, BYTE_LINES);
   }
 }

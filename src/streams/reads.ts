@@ -9,23 +9,32 @@ import { NEWLINE, type Separators } from './separators.js';
 
 export const NEXT_ITERATION: Step<never> = { done: false, value: undefined };
 
+/** The reader. A read holds on to it, since a connection is closed once nothing does. */
+export interface Source {
+  readonly input: Input;
+}
+
 abstract class Read<T> extends Operation<T> {
-  protected readonly input: Input;
+  readonly source: Source;
   /** Fewer buffered bytes than this cannot satisfy the read. */
   readonly #wanted: number;
   #started = false;
 
-  constructor(name: string, input: Input, wanted: number) {
+  constructor(name: string, source: Source, wanted: number) {
     super(name, 'leaf');
-    this.input = input;
+    this.source = source;
     this.#wanted = wanted;
+  }
+
+  protected get input(): Input {
+    return this.source.input;
   }
 
   /** The result, if the buffered bytes are enough for one. */
   protected abstract fromBuffer(): T | null;
 
-  /** The result when the stream has ended and `rest` was not enough. */
-  protected abstract atEnd(rest: Buffer): T;
+  /** The result when the stream has ended and the buffered bytes were not enough. */
+  protected abstract atEnd(): T;
 
   protected advance(failed: boolean, value: unknown): Step<T> {
     if (failed) throw value;
@@ -38,7 +47,7 @@ abstract class Read<T> extends Operation<T> {
     const result = this.fromBuffer();
     if (result !== null) return { done: true, value: result };
     if (input.error !== null) throw input.error;
-    if (input.ended) return { done: true, value: this.atEnd(input.take(input.queue.size)) };
+    if (input.ended) return { done: true, value: this.atEnd() };
     return { done: false, value: input.wait(this.#wanted) };
   }
 }
@@ -46,8 +55,8 @@ abstract class Read<T> extends Operation<T> {
 export class ReadSome extends Read<Buffer> {
   readonly #most: number;
 
-  constructor(input: Input, most: number) {
-    super('reader.read', input, 1);
+  constructor(source: Source, most: number) {
+    super('reader.read', source, 1);
     this.#most = most;
   }
 
@@ -56,8 +65,8 @@ export class ReadSome extends Read<Buffer> {
     return size === 0 && this.#most > 0 ? null : this.input.take(Math.min(size, this.#most));
   }
 
-  protected atEnd(rest: Buffer): Buffer {
-    return rest;
+  protected atEnd(): Buffer {
+    return this.input.takeAll();
   }
 
   override toString(): string {
@@ -66,24 +75,24 @@ export class ReadSome extends Read<Buffer> {
 }
 
 export class ReadToEnd extends Read<Buffer> {
-  constructor(input: Input) {
-    super('reader.read', input, Infinity);
+  constructor(source: Source) {
+    super('reader.read', source, Infinity);
   }
 
   protected fromBuffer(): null {
     return null;
   }
 
-  protected atEnd(rest: Buffer): Buffer {
-    return rest;
+  protected atEnd(): Buffer {
+    return this.input.takeAll();
   }
 }
 
 export class ReadExactly extends Read<Buffer> {
   readonly #count: number;
 
-  constructor(input: Input, count: number) {
-    super('reader.readexactly', input, count);
+  constructor(source: Source, count: number) {
+    super('reader.readexactly', source, count);
     this.#count = count;
   }
 
@@ -91,8 +100,8 @@ export class ReadExactly extends Read<Buffer> {
     return this.input.queue.size < this.#count ? null : this.input.take(this.#count);
   }
 
-  protected atEnd(rest: Buffer): never {
-    throw new IncompleteReadError(rest, this.#count);
+  protected atEnd(): never {
+    throw new IncompleteReadError(this.input.takeAll(), this.#count);
   }
 
   override toString(): string {
@@ -105,8 +114,8 @@ abstract class Search<T> extends Read<T> {
   /** No separator starts before this position in the stream. */
   #searchedTo = 0;
 
-  constructor(name: string, input: Input, separators: Separators) {
-    super(name, input, 1);
+  constructor(name: string, source: Source, separators: Separators) {
+    super(name, source, 1);
     this.#separators = separators;
   }
 
@@ -114,33 +123,40 @@ abstract class Search<T> extends Read<T> {
   protected abstract overrun(error: LimitOverrunError, length: number): never;
 
   protected takeRecord(): Buffer | null {
+    const length = this.findRecord();
+    return length === 0 ? null : this.input.take(length);
+  }
+
+  /** The length of the first record with its separator, or 0 if it is not all there. */
+  protected findRecord(): number {
     const { queue, limit } = this.input;
     const { bytes, start, taken, size } = queue;
-    if (size === 0) return null;
-    const match = this.#separators.find(bytes, start + Math.max(0, this.#searchedTo - taken));
+    if (size === 0) return 0;
+    const from = start + Math.max(0, this.#searchedTo - taken);
+    const match = this.#separators.find(bytes, from, start);
     const before = match === null ? size + 1 - this.#separators.maxLength : match.start - start;
     if (before > limit) {
       const message = `No separator came within the reader's limit of ${limit} bytes.`;
       const length = match === null ? size : match.end - start;
       this.overrun(new LimitOverrunError(message, before), length);
     }
-    if (match !== null) return this.input.take(match.end - start);
+    if (match !== null) return match.end - start;
     this.#searchedTo = taken + before;
-    return null;
+    return 0;
   }
 }
 
 export class ReadUntil extends Search<Buffer> {
-  constructor(input: Input, separators: Separators) {
-    super('reader.readuntil', input, separators);
+  constructor(source: Source, separators: Separators) {
+    super('reader.readuntil', source, separators);
   }
 
   protected fromBuffer(): Buffer | null {
     return this.takeRecord();
   }
 
-  protected atEnd(rest: Buffer): never {
-    throw new IncompleteReadError(rest, null);
+  protected atEnd(): never {
+    throw new IncompleteReadError(this.input.takeAll(), null);
   }
 
   protected overrun(error: LimitOverrunError): never {
@@ -148,13 +164,16 @@ export class ReadUntil extends Search<Buffer> {
   }
 }
 
-abstract class LineSearch<T> extends Search<T> {
-  constructor(input: Input) {
-    super('reader.readline', input, NEWLINE);
+export abstract class LineSearch<T> extends Search<T> {
+  readonly #unit: number;
+
+  constructor(source: Source, newline = NEWLINE) {
+    super('reader.readline', source, newline);
+    this.#unit = newline.unit;
   }
 
   protected overrun(cause: LimitOverrunError, length: number): never {
-    this.input.take(length);
+    this.input.skip(length - (length % this.#unit));
     throw new RangeError(
       `A line is longer than the reader's limit of ${this.input.limit} bytes, and what had ` +
         'arrived of it was dropped. Raise the limit option, or use readuntil(), which keeps it.',
@@ -168,18 +187,7 @@ export class ReadLine extends LineSearch<Buffer> {
     return this.takeRecord();
   }
 
-  protected atEnd(rest: Buffer): Buffer {
-    return rest;
-  }
-}
-
-export class NextLine extends LineSearch<IteratorResult<Buffer, undefined>> {
-  protected fromBuffer(): IteratorResult<Buffer, undefined> | null {
-    const line = this.takeRecord();
-    return line === null ? null : { done: false, value: line };
-  }
-
-  protected atEnd(rest: Buffer): IteratorResult<Buffer, undefined> {
-    return rest.length > 0 ? { done: false, value: rest } : { done: true, value: undefined };
+  protected atEnd(): Buffer {
+    return this.input.takeAll();
   }
 }

@@ -14,10 +14,13 @@ export interface Match {
 export class Separators {
   /** The length of the longest. */
   readonly maxLength: number;
+  /** A match starts a multiple of this many bytes into its record, as in UTF-16. */
+  readonly unit: number;
   /** Shortest first. */
   readonly #all: Buffer[];
 
-  constructor(separators: Data | readonly Data[]) {
+  constructor(separators: Data | readonly Data[], unit = 1) {
+    this.unit = unit;
     const list: readonly unknown[] = Array.isArray(separators) ? separators : [separators];
     this.#all = list
       .map((each) => ownCopy(asBytes(each, 'separator')))
@@ -29,7 +32,15 @@ export class Separators {
   }
 
   /** The match from `from` on that ends first and, of those that end together, the shortest. */
-  find(bytes: Buffer, from: number): Match | null {
+  find(bytes: Buffer, from: number, recordStart: number): Match | null {
+    let match = this.#findAnywhere(bytes, from);
+    while (match !== null && (match.start - recordStart) % this.unit !== 0) {
+      match = this.#findAnywhere(bytes, match.start + 1);
+    }
+    return match;
+  }
+
+  #findAnywhere(bytes: Buffer, from: number): Match | null {
     if (this.#all.length === 1) return findOne(bytes, this.#all[0], from);
     // In windows, or a separator that never occurs would cost the whole buffer for every record.
     for (let window = FIRST_WINDOW; ; window *= 2) {

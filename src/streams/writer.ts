@@ -30,7 +30,13 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
   }
 
   get transport(): T {
+    this.#protocol.isTransportKnown = true;
     return this.#transport;
+  }
+
+  /** @internal */
+  get protocol(): FlowControlProtocol {
+    return this.#protocol;
   }
 
   /** Sends or buffers `data`, which may be reused as soon as this returns. */
@@ -87,7 +93,7 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
    * When cancelled: the close goes on. `transport.abort()` cuts it short.
    */
   waitClosed(): Operation<void> {
-    return operation('writer.waitClosed', this.#protocol.untilClosed(), 'leaf');
+    return operation('writer.waitClosed', this.#untilClosed(), 'leaf');
   }
 
   /**
@@ -123,6 +129,11 @@ export class StreamWriter<T extends WriteTransport = Transport> implements Async
   [Symbol.asyncDispose](): Operation<void> {
     this.close();
     return operation('writer.waitClosed', untilDisposed(this.#protocol), 'leaf');
+  }
+
+  /** A method, so that the wait keeps the writer reachable, and with it the connection open. */
+  *#untilClosed(): Coroutine<void> {
+    yield* this.#protocol.untilClosed();
   }
 
   *#upgrade(protocol: StreamReaderProtocol, handshake: Operation<Transport>): Coroutine<void> {

@@ -103,3 +103,13 @@ onEachLoop(
   },
   { needs: 'unixDatagram' },
 );
+
+onEachLoop('an iterator that is closed in the middle of a pull takes no datagram', async () => {
+  const server = await openDatagramEndpoint({ localAddr: { host: '127.0.0.1', port: 0 } });
+  const iterator = server[Symbol.asyncIterator]();
+  const pull = iterator.next().then((result) => result.done);
+  await iterator.return!();
+  await server.send('kept', server.getExtraInfo('sockname'));
+  assert.equal(await pull, true);
+  assert.equal(String((await server.receive()).data), 'kept');
+});
