@@ -1,7 +1,11 @@
-// An SMTP server that prints the typed headers of each message as a line of JSON, and keeps nothing.
-// tsx examples/mail-sink.ts [--port 2525] [--key key.pem --cert cert.pem]
+// An SMTP server that adds a Received field to each message, and prints its typed headers as a line
+// of JSON. With --store, it also keeps the message as a file in that folder.
+// tsx examples/mail-sink.ts [--port 2525] [--store folder] [--key key.pem --cert cert.pem]
 // On SIGTERM it stops listening, finishes the messages in flight, and exits.
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import * as asyncio from 'asyncio-ts';
 import {
@@ -15,6 +19,7 @@ import {
 const { values } = parseArgs({
   options: {
     port: { type: 'string', default: '0' },
+    store: { type: 'string' },
     key: { type: 'string' },
     cert: { type: 'string' },
     'idle-seconds': { type: 'string', default: '60' },
@@ -45,6 +50,7 @@ class Session {
   readonly #reader: asyncio.StreamReader;
   readonly #writer: asyncio.StreamWriter;
   #secure = false;
+  #clientName = 'unknown';
   /** The transaction in flight, from MAIL to the end of DATA. */
   #envelope: { recipients: number } | null = null;
 
@@ -62,7 +68,11 @@ class Session {
         ? this.#line()
         : asyncio.race([stopping.wait(), this.#line()]));
       if (line === true) return '421 Shutting down';
-      const verb = String(line).trim().split(' ')[0].toUpperCase();
+      const [command, argument = ''] = String(line).trim().split(' ');
+      const verb = command.toUpperCase();
+      // The name goes into a header, so it must be no more than a name.
+      if (/^(EHLO|HELO)$/.test(verb) && /^[\w.-]{1,255}$/.test(argument))
+        this.#clientName = argument;
       if (verb === 'QUIT') return '221 Bye';
       reply = await this.#answer(verb);
     }
@@ -114,11 +124,22 @@ class Session {
     }
     this.#envelope = null;
     if (size > maxBytes) return '552 The message is too large';
-    const headers = [...parseHeaders(Buffer.concat(lines))].map((header) => [
-      header.name,
-      typed(header),
-    ]);
-    console.log(JSON.stringify({ secure: this.#secure, size, headers }));
+    const message = Buffer.concat(lines);
+    const id = randomUUID();
+    const block = parseHeaders(message);
+    const now = new DateHeader('Date', new Date());
+    const protocol = this.#secure ? 'ESMTPS' : 'ESMTP';
+    block.prepend(
+      'Received',
+      `from ${this.#clientName} by sink with ${protocol} id ${id}; ${now.decoded}`,
+    );
+    if (values.store) {
+      // The other fields keep their bytes, so a DKIM signature still holds.
+      const parts = [block.toBytes(), message.subarray(block.bodyOffset)];
+      await writeFile(join(values.store, `${id}.eml`), parts);
+    }
+    const headers = [...block].map((header) => [header.name, typed(header)]);
+    console.log(JSON.stringify({ id, secure: this.#secure, size, headers }));
     return '250 Accepted';
   }
 
@@ -147,6 +168,7 @@ async function serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter)
 }
 
 await asyncio.run(async () => {
+  if (values.store) await mkdir(values.store, { recursive: true });
   asyncio.getRunningLoop().addSignalHandler('SIGTERM', () => stopping.set());
   const server = await asyncio.startServer(serve, { host: '127.0.0.1', port: Number(values.port) });
   console.error(`listening on ${server.sockets[0].getsockname().port}`);

@@ -1,6 +1,7 @@
 import { checkLength, checkLine, checkOptions, excerpt, typeName } from './checks.js';
 import { ObsoleteHeaderDefect } from './defects.js';
 import type { MessageDefect } from './defects.js';
+import { refuseMisnamed, seemsName, seemsRecipients } from './misnamed-keys.js';
 import { readAddrSpec } from './parse/addr-spec.js';
 import type { AddrSpec } from './parse/addr-spec.js';
 import { tokenize } from './parse/address-tokens.js';
@@ -30,12 +31,25 @@ export interface GroupOptions {
 const ADDRESS_EXAMPLE = "new Address({ displayName: 'Ana', addrSpec: 'ana@example.com' })";
 const ADDRESS_KEYS = ['displayName', 'username', 'domain', 'addrSpec'];
 
-/** Other libraries' spellings, such as `{ name, address }`, would quietly give the address `<>`. */
-function checkKeys(options: AddressOptions): void {
-  const unknown = Object.keys(options).find((key) => !ADDRESS_KEYS.includes(key));
-  if (unknown !== undefined) {
-    throw new TypeError(`An Address has no option ${excerpt(unknown)}: ${ADDRESS_EXAMPLE}.`);
-  }
+const GROUP_EXAMPLE = "new Group({ displayName: 'Team', addresses: [address] })";
+const GROUP_KEYS = ['displayName', 'addresses'];
+
+function checkAddressKeys(options: AddressOptions, username: string, domain: string): void {
+  const lacksName = options.displayName === undefined;
+  if (!lacksName && username !== '' && domain !== '') return;
+  const wouldBeLost = (key: string, value: unknown): boolean =>
+    (lacksName && seemsName(key, value)) ||
+    (username === '' && domain === '') ||
+    (!options.addrSpec && (username === '' || domain === '') && typeof value === 'string');
+  refuseMisnamed(options, ADDRESS_KEYS, wouldBeLost, 'An Address', ADDRESS_EXAMPLE);
+}
+
+function checkGroupKeys(options: GroupOptions): void {
+  const { displayName, addresses } = options;
+  if (displayName !== undefined && addresses) return;
+  const wouldBeLost = (key: string, value: unknown): boolean =>
+    (displayName === undefined && seemsName(key, value)) || (!addresses && seemsRecipients(value));
+  refuseMisnamed(options, GROUP_KEYS, wouldBeLost, 'A Group', GROUP_EXAMPLE);
 }
 
 function parseAddrSpec(addrSpec: string): AddrSpec {
@@ -94,9 +108,9 @@ export class Address {
         // They may agree, as they do in a copy made with `{ ...address, displayName }`.
         throw new TypeError('Give an Address either addrSpec, or username and domain, not both.');
       }
-    } else if (username === '' && domain === '' && new.target === Address) {
-      checkKeys(options);
     }
+    // A subclass may have options of its own.
+    if (new.target === Address) checkAddressKeys(options, username, domain);
     if (domain !== '' && !isDomain(domain)) {
       throw new RangeError(
         `domain ${excerpt(domain)} is neither a name like "example.com" nor a literal like "[192.0.2.1]".`,
@@ -137,7 +151,8 @@ export class Group {
   readonly addresses: readonly Address[];
 
   constructor(options: GroupOptions = {}) {
-    checkOptions(options, "new Group({ displayName: 'Team', addresses: [address] })");
+    checkOptions(options, GROUP_EXAMPLE);
+    if (new.target === Group) checkGroupKeys(options);
     const displayName = options.displayName ?? null;
     if (displayName !== null) checkLine(displayName, 'displayName');
     const addresses = [...(options.addresses ?? [])];

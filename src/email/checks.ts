@@ -1,6 +1,12 @@
 /** The longest value that a header may have: 1 MiB, in bytes of input or characters of a string. */
 export const MAX_FIELD_LENGTH = 1024 * 1024;
 
+/** The longest block of headers that is parsed: 4 MiB, counted as a field is. */
+export const MAX_BLOCK_LENGTH = 4 * 1024 * 1024;
+
+/** The most fields that a parsed block may have: 100,000. */
+export const MAX_FIELD_COUNT = 100_000;
+
 const FIELD_NAME = /^[!-9;-~]+$/;
 
 /** Quotes the start of some input for use in a message. */
@@ -27,6 +33,27 @@ export function checkString(value: unknown, what: string): asserts value is stri
 export function checkOptions(options: unknown, example: string): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new TypeError(`Expected an options object, not ${typeName(options)}: ${example}.`);
+  }
+}
+
+export function checkKnownKeys(
+  options: unknown,
+  known: readonly string[],
+  example: string,
+): asserts options is object {
+  checkOptions(options, example);
+  const unknown = Object.keys(options as object).find((key) => !known.includes(key));
+  if (unknown !== undefined) {
+    throw new TypeError(
+      `Unknown option ${excerpt(unknown)}. The options are: ${known.join(', ')}.`,
+    );
+  }
+}
+
+export function checkBlockSize(length: number, fieldCount: number): void {
+  if (length > MAX_BLOCK_LENGTH || fieldCount > MAX_FIELD_COUNT) {
+    const limit = length > MAX_BLOCK_LENGTH ? '4 MiB' : '100,000 fields';
+    throw new RangeError(`The headers are over the limit of ${limit} for one block.`);
   }
 }
 

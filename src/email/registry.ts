@@ -10,11 +10,8 @@ import {
 import { BaseHeader } from './headers/base.js';
 import { DateHeader, UniqueDateHeader } from './headers/date.js';
 import { ContentDispositionHeader, ContentTypeHeader } from './headers/parameterized.js';
-import {
-  ContentTransferEncodingHeader,
-  MessageIDHeader,
-  MIMEVersionHeader,
-} from './headers/tokens.js';
+import { MessageIDHeader, MessageIDListHeader } from './headers/message-id.js';
+import { ContentTransferEncodingHeader, MIMEVersionHeader } from './headers/tokens.js';
 import { UniqueUnstructuredHeader, UnstructuredHeader } from './headers/unstructured.js';
 
 const DEFAULT_MAP = {
@@ -40,6 +37,17 @@ const DEFAULT_MAP = {
   'message-id': MessageIDHeader,
 };
 
+/** These get `ids` only where they would otherwise be plain text: a custom `defaultClass` wins. */
+const ID_LIST_NAMES = ['references', 'in-reply-to'] as const;
+
+type Unmapped<Name, Classes, Default> = [Name, typeof UnstructuredHeader, Classes] extends [
+  (typeof ID_LIST_NAMES)[number],
+  Default,
+  { 'message-id': typeof MessageIDHeader },
+]
+  ? typeof MessageIDListHeader
+  : Default;
+
 /** The standard header classes, by lower-case name. */
 export type DefaultHeaderMap = typeof DEFAULT_MAP;
 
@@ -56,7 +64,7 @@ type ClassFor<Name extends string, Classes, Default> = string extends Name
   : Name extends unknown
     ? Lowercase<Name> extends keyof Classes
       ? Classes[Lowercase<Name>]
-      : Default
+      : Unmapped<Lowercase<Name>, Classes, Default>
     : never;
 
 type InstanceOf<Class> = Class extends new (name: string, value: never) => infer Header
@@ -72,6 +80,12 @@ export type HeaderFor<Name extends string, Registry = HeaderRegistry> =
   Registry extends HeaderRegistry<infer Base, infer Default, infer UseDefaultMap, infer Added>
     ? WithBase<InstanceOf<ClassFor<Name, Mapped<UseDefaultMap, Added>, Default>>, Base>
     : never;
+
+/** What a registry accepts as the value for a name: `HeaderValueFor<'To'>`. */
+export type HeaderValueFor<Name extends string, Registry = HeaderRegistry> =
+  Registry extends HeaderRegistry<BaseHeader, infer Default, infer UseDefaultMap, infer Added>
+    ? ValueOf<ClassFor<Name, Mapped<UseDefaultMap, Added>, Default>>
+    : string;
 
 type WithBase<Header, Base> = BaseHeader extends Base ? Header : Header & Base;
 
@@ -124,6 +138,9 @@ export class HeaderRegistry<
     if (useDefaultMap ?? true) {
       for (const [name, headerClass] of Object.entries(DEFAULT_MAP)) {
         this.#classes.set(name, this.#withBase(headerClass));
+      }
+      for (const name of defaultClass === UnstructuredHeader ? ID_LIST_NAMES : []) {
+        this.#classes.set(name, this.#withBase(MessageIDListHeader));
       }
     }
   }

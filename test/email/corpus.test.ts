@@ -78,6 +78,9 @@ test('every field of the corpus keeps its meaning when folded', needsCorpus, () 
     const { text, ...parts } = meaningOf(header);
     const { text: textAfter, ...partsAfter } = meaningOf(refold(header, { utf8: true }));
     assert.deepEqual(partsAfter, parts, value);
+    for (const key of ['id', 'ids']) {
+      assert.deepEqual(Reflect.get(refold(header, { utf8: true }), key), Reflect.get(header, key));
+    }
     if (Object.keys(parts).length === 0) assert.equal(textAfter.trim(), text.trim());
   }
 });

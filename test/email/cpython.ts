@@ -11,7 +11,7 @@ export interface Reading {
 const PROGRAM = `
 import json
 from datetime import timezone
-from email import message_from_string, policy
+from email import message_from_bytes, message_from_string, policy
 
 def meaning_of(header):
     meaning = {"text": str(header)}
@@ -35,6 +35,10 @@ def meaning_of(header):
 
 def read(item):
     try:
+        if isinstance(item, dict) and "message" in item:
+            message = message_from_bytes(item["message"].encode("latin-1"), policy=policy.default)
+            headers = [[name, meaning_of(header)] for name, header in message.items()]
+            return {"headers": headers, "body": message.get_payload()}
         if isinstance(item, str):
             [header] = message_from_string(item, policy=policy.default).values()
         else:
@@ -48,10 +52,20 @@ lambda items: json.dumps([read(item) for item in json.loads(items)])
 
 let reader: Promise<(items: string) => string> | undefined;
 
-/** Reads each item, which is either a name with its value, or one whole folded field. */
-export async function readInCPython(
-  items: (string | { name: string; value: string })[],
-): Promise<Reading[]> {
+async function ask(items: unknown[]) {
   reader ??= loadPyodide().then((python) => python.runPython(PROGRAM));
   return JSON.parse((await reader)(JSON.stringify(items)));
+}
+
+/** Reads each item, which is either a name with its value, or one whole folded field. */
+export function readInCPython(
+  items: (string | { name: string; value: string })[],
+): Promise<Reading[]> {
+  return ask(items);
+}
+
+export function readMessagesInCPython(
+  messages: Buffer[],
+): Promise<{ headers: [name: string, meaning: Meaning][]; body: string }[]> {
+  return ask(messages.map((message) => ({ message: message.toString('latin1') })));
 }

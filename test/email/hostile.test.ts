@@ -1,7 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { runInNewContext } from 'node:vm';
-import { MAX_FIELD_LENGTH, parseHeaders } from 'asyncio-ts/email';
+import {
+  MAX_BLOCK_LENGTH,
+  MAX_FIELD_COUNT,
+  MAX_FIELD_LENGTH,
+  parseHeaders,
+} from 'asyncio-ts/email';
 import { Random } from '../support/random.js';
 import { addressList, foldOptions, list, parameterSet, subject } from './generators.js';
 import { mailboxes, meaningOf, refold, registry } from './support.js';
@@ -16,6 +21,8 @@ const NAMES = [
   'Content-Transfer-Encoding',
   'MIME-Version',
   'Message-ID',
+  'References',
+  'To',
 ];
 const FRAGMENTS = [
   ...'()<>@,:;.\\"[]=?*\'%/ \t\0\x7fa1é\ud800',
@@ -86,8 +93,11 @@ test('comments nest 500,000 deep', () => {
   assert.equal(registry.create('Date', `${comment} 1 Jan 2020 00:00 Z`).datetime?.offsetMinutes, 0);
 });
 
+const LENGTH = process.env.TEST_LONG ? MAX_FIELD_LENGTH : MAX_FIELD_LENGTH / 32;
 const REPEATED: Record<string, string[]> = {
-  To: ['<@', '[\\', 'g:', 'a@b ', '"\\', 'a. ', '=?a?q?b?= '],
+  To: ['<@', '[\\', 'g:', 'a@b ', '"\\', 'a. ', '=?a?q?b?= ', 'a,', '(a@b,', '<a@b ', 'a@b.c d '],
+  'Errors-To': ['<', '<"', 'é ', 'a@b,', '(\\', '=?a?q?b'],
+  References: ['<a ', '=?a?q?b?= '],
   'Content-Type': [';', ';a=b(', ';a*1=b', ';a=b c', ' '],
   Subject: ['=?', '=?a?q?', '=?utf-8?b?w?= ', ' ', 'é'],
   Date: ['1 '],
@@ -95,17 +105,17 @@ const REPEATED: Record<string, string[]> = {
 };
 
 for (const [name, units] of Object.entries(REPEATED)) {
-  test(`a ${name} of 1 MiB of repeated syntax parses and folds, with few defects`, () => {
-    withoutHanging(() => {
-      for (const unit of units) {
+  test(`a ${name} of ${LENGTH / 1024} KiB of repeated syntax parses and folds, with few defects`, () => {
+    for (const unit of units) {
+      withoutHanging(() => {
         const header = registry.create(
           name,
-          (name === 'Content-Type' ? 'a/b' : '').padEnd(MAX_FIELD_LENGTH, unit),
+          (name === 'Content-Type' ? 'a/b' : '').padEnd(LENGTH, unit),
         );
         assert.ok(header.defects.length < 10);
         assert.ok(header.fold({ utf8: true }).startsWith(`${name}:`));
-      }
-    });
+      });
+    }
   });
 }
 
@@ -138,4 +148,20 @@ test('a raw line break in a value or a name is refused', () => {
   for (const name of ['', 'A B', 'A:', 'A\n', 'É']) {
     assert.throws(() => registry.create(name, 'a'), /not a header name/);
   }
+});
+
+test('a block past its limits is refused, and one within them parses only what is asked for', () => {
+  assert.throws(() => parseHeaders('A: b\n'.repeat(MAX_FIELD_COUNT + 1)), /100,000 fields/);
+  assert.throws(() => parseHeaders(`A: ${'b'.repeat(1000)}\n`.repeat(5000)), /limit of 4 MiB/);
+  assert.throws(() => parseHeaders(':\n'.repeat(MAX_BLOCK_LENGTH)), RangeError);
+  const made: string[] = [];
+  const counting = {
+    create: (name: string, value: string) => (made.push(name), registry.create(name, value)),
+  };
+  const message = `${'Received: a\n'.repeat(MAX_FIELD_COUNT - 1)}Subject: b\n`;
+  const block = parseHeaders(message, { registry: counting });
+  assert.deepEqual(
+    [block.size, String(block.get('subject')), made],
+    [MAX_FIELD_COUNT, 'b', ['Subject']],
+  );
 });

@@ -71,3 +71,8 @@ export function refold<Header extends BaseHeader>(
   assert.deepEqual(block.defects, []);
   return block.get(header.name) as Header;
 }
+
+/** One byte for each character. */
+export function latin1(text: string): Buffer {
+  return Buffer.from(text, 'latin1');
+}

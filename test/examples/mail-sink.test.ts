@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFile, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, type TestContext } from 'node:test';
@@ -100,6 +100,25 @@ test('the sink refuses a message too large and a connection too many, and goes o
   await client.beginMessage();
   assert.equal(await client.say('Subject: small\r\n\r\n.'), '250');
   assert.equal((await sink.nextMessage()).Subject, 'small');
+  await sink.stop();
+});
+
+test('the stored message is a Received field and then the very bytes that were sent', async (t) => {
+  const store = join(folder, 'store');
+  const sink = await startSink(t, '--store', store);
+  const client = await greet(sink.port);
+  assert.equal(await client.say('HELO client.test'), '250');
+  await client.beginMessage();
+  const sent = 'subject :  caf\xe9\r\n\t=?latin1?q?=E9?=\r\nTo: a@x.test,b@x.test\r\n\r\nbody\r\n';
+  client.socket.write(Buffer.from(sent, 'latin1'));
+  assert.equal(await client.say('.'), '250');
+  const [file] = readdirSync(store);
+  const stored = readFileSync(join(store, file), 'latin1');
+  assert.equal(stored.slice(-sent.length), sent);
+  assert.match(
+    stored.slice(0, -sent.length).replaceAll('\r\n ', ' '),
+    /^Received: from client\.test by sink with ESMTP id [\w-]+; \w{3}, .* -0000\r\n$/,
+  );
   await sink.stop();
 });
 

@@ -19,7 +19,7 @@ function writeName(writer: LineWriter, name: string, suffix: string): void {
     writer.isUnprintable(name) ||
     pieces.some((piece) => writer.exceedsHardLimit(piece))
   ) {
-    writeEncodedWords(writer, name);
+    writeEncodedWords(writer, name, 'name');
     if (suffix !== '') writer.write(suffix);
   } else {
     for (const piece of pieces) writer.write(piece, '');
@@ -33,22 +33,37 @@ function asciiAddrSpec({ username, domain }: Address): string {
   return formatAddrSpec(username, asciiDomain);
 }
 
-function writeAddress(writer: LineWriter, address: Address, suffix: string): void {
+function writeAddress(
+  writer: LineWriter,
+  address: Address,
+  suffix: string,
+  mayBeBare: boolean,
+): void {
   const addrSpec = writer.utf8 ? address.addrSpec : asciiAddrSpec(address);
   if (address.displayName !== '') writeName(writer, address.displayName, '');
-  const bare = address.displayName === '' || addrSpec === '<>';
+  const bare =
+    (address.displayName === '' && (address.domain !== '' || mayBeBare)) || addrSpec === '<>';
   writer.write(bare ? addrSpec + suffix : `<${addrSpec}>${suffix}`);
 }
 
 /** Writes an address list. Only names are ever encoded: punctuation and addresses stay literal. */
 export function writeGroups(writer: LineWriter, groups: readonly Group[]): void {
+  // A bare word before a name would be read as part of that name.
+  let beforeLastName = groups
+    .flatMap(({ addresses }) => addresses)
+    .findLastIndex(({ displayName, addrSpec }) => displayName !== '' || addrSpec === '<>');
   for (const [groupIndex, { displayName, addresses }] of groups.entries()) {
     const ending = (displayName === null ? '' : ';') + (groupIndex < groups.length - 1 ? ',' : '');
     if (displayName !== null) {
       writeName(writer, displayName, addresses.length === 0 ? `:${ending}` : ':');
     }
     for (const [index, address] of addresses.entries()) {
-      writeAddress(writer, address, index < addresses.length - 1 ? ',' : ending);
+      writeAddress(
+        writer,
+        address,
+        index < addresses.length - 1 ? ',' : ending,
+        beforeLastName-- <= 0,
+      );
     }
   }
 }

@@ -18,9 +18,10 @@ export function escapeTable(safe: RegExp, marker: string): string[] {
 }
 
 export function escapeBytes(bytes: Uint8Array, table: string[]): string {
-  let text = '';
-  for (const byte of bytes) text += table[byte];
-  return text;
+  // Joined, since `+=` would keep a node on the heap for every byte of a long text.
+  const escapes: string[] = [];
+  for (const byte of bytes) escapes.push(table[byte]);
+  return escapes.join('');
 }
 
 // The narrow set that is allowed in a display name is safe everywhere.
@@ -49,25 +50,61 @@ function fitBase64(bytes: Uint8Array, start: number, room: number): number {
   return end;
 }
 
-/** Writes text as encoded words. Its spaces go inside them, as readers drop those in between. */
-export function writeEncodedWords(writer: LineWriter, text: string, space = ' '): void {
-  const bytes = encodeUtf8(text);
-  // Q keeps Western text legible, so it wins unless it is much longer.
-  const useQ = escapeBytes(bytes, Q_ESCAPES).length <= bytes.length * 2;
-  const fit = (start: number, wordLength: number): number => {
-    const room = Math.max(MIN_PAYLOAD, Math.min(wordLength, MAX_WORD_LENGTH) - OVERHEAD);
-    return useQ ? fitEscaped(bytes, start, room, Q_ESCAPES) : fitBase64(bytes, start, room);
-  };
+/** Cuts a text into encoded words, each of the length that there is room for. */
+class WordCutter {
+  position = 0;
+  readonly bytes: Uint8Array;
+  private readonly useQ: boolean;
 
-  for (let start = 0; start < bytes.length;) {
-    const endOnNewLine = fit(start, writer.encodedWidth - 1);
+  constructor(text: string) {
+    const bytes = (this.bytes = encodeUtf8(text));
+    // Q keeps Western text legible, so it wins unless it is much longer.
+    this.useQ = fitEscaped(bytes, 0, bytes.length * 2, Q_ESCAPES) === bytes.length;
+  }
+
+  get isDone(): boolean {
+    return this.position === this.bytes.length;
+  }
+
+  /** Where the next word would end. */
+  fit(wordLength: number): number {
+    const { bytes, position } = this;
+    const room = Math.max(MIN_PAYLOAD, Math.min(wordLength, MAX_WORD_LENGTH) - OVERHEAD);
+    return this.useQ
+      ? fitEscaped(bytes, position, room, Q_ESCAPES)
+      : fitBase64(bytes, position, room);
+  }
+
+  cut(end: number): string {
+    const chunk = this.bytes.subarray(this.position, end);
+    this.position = end;
+    return `=?utf-8?${this.useQ ? `q?${escapeBytes(chunk, Q_ESCAPES)}` : `b?${toBase64(chunk)}`}?=`;
+  }
+}
+
+/** Encoded words with spaces between them, short enough to share a line with some punctuation. */
+export function encodeWords(text: string): string {
+  const cutter = new WordCutter(text);
+  const words: string[] = [];
+  while (!cutter.isDone) words.push(cutter.cut(cutter.fit(MAX_WORD_LENGTH - 3)));
+  return words.join(' ');
+}
+
+/** Writes text as encoded words. Its spaces go inside them, as readers drop those in between. */
+export function writeEncodedWords(
+  writer: LineWriter,
+  text: string,
+  place: 'name' | 'text',
+  space = ' ',
+): void {
+  for (const cutter = new WordCutter(text); !cutter.isDone; space = ' ') {
+    const endOnNewLine = cutter.fit(writer.encodedWidth - 1);
     const lineIsFull = writer.encodedRoom < OVERHEAD + MIN_PAYLOAD;
-    // Some readers put a space between the words of a name, so one whole word beats two.
-    const fitsWhole = endOnNewLine === bytes.length;
-    const end = lineIsFull || fitsWhole ? endOnNewLine : fit(start, writer.encodedRoom);
-    const chunk = bytes.subarray(start, end);
-    const payload = useQ ? `q?${escapeBytes(chunk, Q_ESCAPES)}` : `b?${toBase64(chunk)}`;
-    writer.writeEncoded(`=?utf-8?${payload}?=`, start === 0 ? space : ' ');
-    start = end;
+    // Some readers put a space between the words of a name, so one whole word beats two. But they
+    // also put one before a text that starts on the second line.
+    const staysWhole =
+      endOnNewLine === cutter.bytes.length && (place === 'name' || !writer.isEmpty);
+    const end = lineIsFull || staysWhole ? endOnNewLine : cutter.fit(writer.encodedRoom);
+    writer.writeEncoded(cutter.cut(end), space);
   }
 }

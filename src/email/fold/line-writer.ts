@@ -56,6 +56,11 @@ export class LineWriter {
     return this.text.length === this.nameLength;
   }
 
+  /** The longest piece that fits on this line. */
+  get room(): number {
+    return this.width - this.column;
+  }
+
   /** The width of a line that holds an encoded word. */
   get encodedWidth(): number {
     return this.width === Infinity ? Infinity : Math.min(this.width, MAX_ENCODED_LINE);
@@ -81,6 +86,11 @@ export class LineWriter {
   write(word: string, space = ' '): void {
     if (word === '') return;
     this.append(space + word, this.lineHasEncodedWord ? this.encodedWidth : this.width);
+  }
+
+  /** Writes a word on this line, however long that makes it. */
+  writeUnbroken(word: string): void {
+    this.append(word, Infinity);
   }
 
   writeEncoded(word: string, space: string): void {

@@ -5,6 +5,7 @@ import type { LineWriter } from './line-writer.js';
 
 /** Below this width, encoding a long word would make its lines no shorter. */
 const MIN_SPLITTING_WIDTH = 25;
+const ENCODED_WORD = /\?[bq]\?[^?]*\?=/i;
 
 /**
  * Cuts text before each stretch of white space. Space at the end stays with the last piece, since
@@ -25,23 +26,27 @@ export function splitBeforeSpaces(text: string): string[] {
   return pieces;
 }
 
-function writePieces(
+/** Writes text in pieces, and encodes the runs of them that `mustEncode`. */
+export function writePieces(
   writer: LineWriter,
   text: string,
   mustEncode: (piece: string, index: number) => boolean,
+  startsOnFirstLine = false,
 ): void {
   if (text === '') return;
   let run = '';
   const flush = (): void => {
-    if (run !== '') writeEncodedWords(writer, run.slice(1), run[0]);
+    if (run !== '') writeEncodedWords(writer, run.slice(1), 'text', run[0]);
     run = '';
   };
   for (const [index, piece] of splitBeforeSpaces(` ${text}`).entries()) {
-    if (writer.isUnprintable(piece) || mustEncode(piece, index)) {
+    if (mustEncode(piece, index)) {
       run += piece;
     } else {
       flush();
-      writer.write(piece, '');
+      if (startsOnFirstLine && index === 0) writer.writeUnbroken(piece);
+      else if (ENCODED_WORD.test(piece)) writer.writeEncoded(piece, '');
+      else writer.write(piece, '');
     }
   }
   flush();
@@ -53,8 +58,10 @@ function writePieces(
  */
 export function writeText(writer: LineWriter, text: string, prose: boolean): void {
   const width = prose && writer.width >= MIN_SPLITTING_WIDTH ? writer.width : Infinity;
+  const firstWidth = width !== Infinity && writer.room >= MIN_SPLITTING_WIDTH ? writer.room : width;
   const mustEncode = (piece: string, index: number): boolean =>
-    piece.length > width ||
+    writer.isUnprintable(piece) ||
+    piece.length > (index === 0 ? firstWidth : width) ||
     writer.exceedsHardLimit(piece) ||
     // Some readers drop Unicode spaces between encoded words, as they do ASCII ones.
     piece.trim() === '' ||
@@ -71,6 +78,8 @@ export function writeText(writer: LineWriter, text: string, prose: boolean): voi
     writer,
     text,
     (piece, index) => (openingIsUnsafe && piece.includes('=?')) || mustEncode(piece, index),
+    // Some readers put a space before a text that starts on the second line.
+    !prose,
   );
 }
 
@@ -93,5 +102,5 @@ export function withoutComments(source: string): string {
 /** Writes a structured value as it came, if it can be sent so. If not, its comments go first. */
 export function writeVerbatim(writer: LineWriter, source: string): void {
   const text = writer.isUnprintable(source) ? withoutComments(source) : source;
-  writePieces(writer, trimBlanks(text), () => false);
+  writePieces(writer, trimBlanks(text), (piece) => writer.isUnprintable(piece));
 }

@@ -16,7 +16,7 @@ interface AddressFields extends HeaderFields {
 }
 
 function toGroups(entry: unknown): Group[] {
-  if (entry instanceof Address) return [new Group({ addresses: [entry] })];
+  if (entry instanceof Address) return [new Group({ displayName: null, addresses: [entry] })];
   if (entry instanceof Group) {
     return entry.displayName === null ? entry.addresses.flatMap(toGroups) : [entry];
   }
@@ -48,7 +48,9 @@ export class AddressHeader extends BaseHeader<AddressValue> {
   /** Reads the list, and sets `decoded` to its groups joined with commas. */
   static override parse(value: string | AddressValue, fields: AddressFields): void {
     const isText = typeof value === 'string';
-    fields.groups = isText ? parseAddressList(value, fields.defects) : fromObjects(value);
+    fields.groups = isText
+      ? parseAddressList(value, fields.provenance?.name ?? '', fields.defects)
+      : fromObjects(value);
     fields.decoded = formatList(fields.groups);
     if (isText) return;
     checkLength(fields.decoded.length, 'The address list');

@@ -1,8 +1,10 @@
+import type { MessageSource } from '../block/message-source.js';
+import { concatBytes, encodeUtf8 } from '../bytes.js';
 import { checkFieldName, checkLength, checkLine, checkOptions } from '../checks.js';
 import type { MessageDefect } from '../defects.js';
+import { writeFreeText } from '../fold/free-text.js';
 import { LineWriter } from '../fold/line-writer.js';
 import type { FoldOptions } from '../fold/line-writer.js';
-import { writeText } from '../fold/text.js';
 import { checkCharacters } from '../parse/encoded-words.js';
 
 /** What a header class's `parse` fills in and its `init` receives. A class may add its own keys. */
@@ -11,11 +13,20 @@ export interface HeaderFields {
   decoded: string;
   /** The faults found so far. */
   defects: MessageDefect[];
+  /** @internal */
+  provenance?: Provenance;
+}
+
+/** @internal What a header was made from. It is not kept in private fields, as each slows parsing. */
+export interface Provenance {
+  readonly name: string;
+  /** The value, if it was a string. */
+  readonly text: string | null;
+  /** Its place in a message, if it has one. */
+  place: { source: MessageSource; start: number; end: number } | null;
 }
 
 const NO_DEFECTS: readonly MessageDefect[] = Object.freeze([]);
-/** The standard headers whose text is for people, and which every reader decodes. */
-const PROSE_HEADER = /^(?:subject|comments|content-description)$/i;
 
 let adoptee: { header: BaseHeader; baseClass: unknown } | null = null;
 
@@ -61,7 +72,7 @@ export class BaseHeader<Value = never> {
   declare readonly decoded: string;
   /** The faults found in the value. Each is listed once, however often it occurs. */
   declare readonly defects: readonly MessageDefect[];
-  readonly #fields: HeaderFields = { decoded: '', defects: [] };
+  readonly #fields: HeaderFields = { decoded: '', defects: [], provenance: undefined };
 
   constructor(name: string, value: string | Value) {
     if (adoptee?.baseClass === new.target) {
@@ -71,6 +82,7 @@ export class BaseHeader<Value = never> {
     }
     checkFieldName(name);
     const fields = this.#fields;
+    fields.provenance = { name, text: typeof value === 'string' ? value : null, place: null };
     if (typeof value === 'string') {
       checkLength(value.length, 'A header value');
       checkLine(value, 'A header value');
@@ -95,6 +107,25 @@ export class BaseHeader<Value = never> {
   }
 
   /**
+   * A copy of the field's bytes as they stood in the message: name, folds and last line ending
+   * included. A header that came from no block has those of `fold()`.
+   */
+  get raw(): Uint8Array {
+    const origin = this.#fields.provenance?.place;
+    return concatBytes([origin?.source.bytes(origin.start, origin.end) ?? encodeUtf8(this.fold())]);
+  }
+
+  /** Lets a subclass keep a `raw` of its own. It changes nothing that is written. */
+  set raw(value: Uint8Array) {
+    Object.defineProperty(this, 'raw', {
+      value,
+      writable: true,
+      enumerable: true,
+      configurable: true,
+    });
+  }
+
+  /**
    * The whole field, `Name: value`, encoded and folded, with a line ending after each line.
    * A token that cannot be split gives a longer line.
    *
@@ -108,13 +139,24 @@ export class BaseHeader<Value = never> {
   }
 
   /** @internal */
+  cameFrom(source: MessageSource, start: number, end: number): void {
+    this.#fields.provenance!.place = { source, start, end };
+  }
+
+  /** @internal The field as it stood in its block, if it has one. */
+  get receivedContent(): string | Uint8Array | undefined {
+    const place = this.#fields.provenance?.place;
+    return place?.source.read(place.start, place.end);
+  }
+
+  /** @internal */
   get parsedFields(): HeaderFields {
     return this.#fields;
   }
 
   /** @internal */
   writeValue(writer: LineWriter): void {
-    writeText(writer, this.decoded, PROSE_HEADER.test(this.name));
+    writeFreeText(writer, this.name, this.decoded, this.#fields.provenance!.text);
   }
 
   /** The decoded value. */

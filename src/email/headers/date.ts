@@ -2,8 +2,10 @@ import { isBuiltIn, typeName } from '../checks.js';
 import { HeaderMissingRequiredValue, InvalidDateDefect, report } from '../defects.js';
 import type { LineWriter } from '../fold/line-writer.js';
 import { writeVerbatim } from '../fold/text.js';
+import { refuseMisnamed } from '../misnamed-keys.js';
 import { formatDate, parseDate, wallClockOf } from '../parse/date.js';
 import type { DateTime } from '../parse/date.js';
+import { decodeWholeField } from '../parse/encoded-words.js';
 import { BaseHeader, writable } from './base.js';
 import type { HeaderFields } from './base.js';
 
@@ -22,6 +24,10 @@ function fromObject(value: Date | DateTime): DateTime {
     throw new TypeError(
       `A date header takes a string, a Date or { date, offsetMinutes }, not ${typeName(value)}.`,
     );
+  }
+  if (given.offsetMinutes === undefined) {
+    const seemsZone = (key: string): boolean => /offset|zone|^tz/i.test(key);
+    refuseMisnamed(given, ['offsetMinutes'], seemsZone, 'A date', '{ date, offsetMinutes: 60 }');
   }
   const offset = given.offsetMinutes ?? null;
   if (offset !== null && !(Number.isInteger(offset) && Math.abs(offset) < 24 * 60)) {
@@ -47,6 +53,7 @@ export class DateHeader extends BaseHeader<Date | DateTime> {
 
   /** Reads the date, and sets `decoded` to its RFC 5322 form. */
   static override parse(value: string | Date | DateTime, fields: DateFields): void {
+    if (typeof value === 'string') value = decodeWholeField(value, fields.defects);
     const datetime =
       typeof value === 'string' ? parseDate(value, fields.defects) : fromObject(value);
     fields.datetime = datetime;

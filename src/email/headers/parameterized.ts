@@ -3,6 +3,8 @@ import { HeaderMissingRequiredValue, report, reportInvalid } from '../defects.js
 import type { LineWriter } from '../fold/line-writer.js';
 import { writeParameterized } from '../fold/parameters.js';
 import { writeVerbatim } from '../fold/text.js';
+import { refuseMisnamed } from '../misnamed-keys.js';
+import { decodeWholeField } from '../parse/encoded-words.js';
 import { parseParameters, skipToNextParameter } from '../parse/parameters.js';
 import { Scanner } from '../parse/scanner.js';
 import { MIME_TOKEN, quote } from '../syntax.js';
@@ -49,6 +51,10 @@ function parseText(value: string, fields: ParameterizedFields): void {
   fields.decoded = head + (text === '' && head.length < value.length ? ';' : text);
 }
 
+function seemsParameter(key: string, value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'object' || key === 'size';
+}
+
 function parseParts(parts: ParameterizedValue, fields: ParameterizedFields): void {
   if (typeof parts?.value !== 'string') {
     throw new TypeError(
@@ -57,6 +63,10 @@ function parseParts(parts: ParameterizedValue, fields: ParameterizedFields): voi
   }
   if (readMainValue(new Scanner(parts.value, [])) !== parts.value) {
     throw new RangeError(`${excerpt(parts.value)} is not a value like "text/plain" or "inline".`);
+  }
+  if (!parts.params) {
+    const example = "{ value: 'attachment', params: { filename: 'a.pdf' } }";
+    refuseMisnamed(parts, ['value', 'params'], seemsParameter, 'A MIME value', example);
   }
   const given = parts.params ?? {};
   if (typeof given !== 'object' || Symbol.iterator in given) {
@@ -94,7 +104,7 @@ export class ParameterizedMIMEHeader extends BaseHeader<ParameterizedValue> {
 
   /** Reads the value and its parameters. */
   static override parse(value: string | ParameterizedValue, fields: ParameterizedFields): void {
-    if (typeof value === 'string') parseText(value, fields);
+    if (typeof value === 'string') parseText(decodeWholeField(value, fields.defects), fields);
     else parseParts(value, fields);
   }
 

@@ -1,18 +1,11 @@
 // The headers whose value is one short token, perhaps among comments. They are folded as written.
 import { checkString } from '../checks.js';
-import {
-  HeaderMissingRequiredValue,
-  ObsoleteHeaderDefect,
-  report,
-  reportInvalid,
-} from '../defects.js';
-import { needsUtf8 } from '../fold/line-writer.js';
+import { HeaderMissingRequiredValue, report, reportInvalid } from '../defects.js';
 import type { LineWriter } from '../fold/line-writer.js';
-import { withoutComments, writeVerbatim } from '../fold/text.js';
-import { readAddrSpec } from '../parse/addr-spec.js';
-import { tokenize } from '../parse/address-tokens.js';
+import { writeVerbatim } from '../fold/text.js';
+import { decodeWholeField } from '../parse/encoded-words.js';
 import { Scanner } from '../parse/scanner.js';
-import { isAscii, MIME_TOKEN } from '../syntax.js';
+import { MIME_TOKEN } from '../syntax.js';
 import { BaseHeader, writable } from './base.js';
 import type { HeaderFields } from './base.js';
 
@@ -21,8 +14,8 @@ interface TokenFields extends HeaderFields {
   token?: string;
 }
 
-/** Keeps the text as the decoded value. Returns null if there is nothing in it to read. */
-function openValue(value: string, what: string, fields: HeaderFields): Scanner | null {
+/** @internal Keeps the text as the decoded value. Returns null if there is nothing in it to read. */
+export function openValue(value: string, what: string, fields: HeaderFields): Scanner | null {
   checkString(value, `A ${what}`);
   fields.decoded = value;
   const scanner = new Scanner(value, fields.defects);
@@ -30,6 +23,12 @@ function openValue(value: string, what: string, fields: HeaderFields): Scanner |
   if (!scanner.atEnd()) return scanner;
   report(fields.defects, HeaderMissingRequiredValue, `the ${what} is missing`);
   return null;
+}
+
+/** Like `openValue`, for a token that the sender may have encoded. */
+function openToken(value: string, what: string, fields: HeaderFields): Scanner | null {
+  checkString(value, `A ${what}`);
+  return openValue(decodeWholeField(value, fields.defects), what, fields);
 }
 
 /** MIME-Version. Its properties are null unless the value is a valid version number. */
@@ -46,7 +45,7 @@ export class MIMEVersionHeader extends BaseHeader {
 
   /** Reads the version. */
   static override parse(value: string, fields: TokenFields): void {
-    const scanner = openValue(value, 'MIME version', fields);
+    const scanner = openToken(value, 'MIME version', fields);
     if (!scanner) return;
     // Comments may stand on either side of the period.
     let version = scanner.readToken();
@@ -82,7 +81,7 @@ export class ContentTransferEncodingHeader extends BaseHeader {
 
   /** Reads the encoding's name. */
   static override parse(value: string, fields: TokenFields): void {
-    const scanner = openValue(value, 'transfer encoding', fields);
+    const scanner = openToken(value, 'transfer encoding', fields);
     if (!scanner) return;
     const token = scanner.readToken();
     if (MIME_TOKEN.test(token)) fields.token = token;
@@ -98,36 +97,6 @@ export class ContentTransferEncodingHeader extends BaseHeader {
 
   /** @internal */
   override writeValue(writer: LineWriter): void {
-    writeVerbatim(writer, this.decoded);
-  }
-}
-
-/** Message-ID. The id is never decoded, encoded or split, since replies must quote it exactly. */
-export class MessageIDHeader extends BaseHeader {
-  /** One. */
-  static override readonly maxCount: number | null = 1;
-
-  /** Checks that the value is one `<left@right>`. */
-  static override parse(value: string, fields: HeaderFields): void {
-    if (!openValue(value, 'message id', fields)) return;
-    const { defects } = fields;
-    const tokens = tokenize(value, defects);
-    const close = tokens.length - 2;
-    if (tokens[0].kind !== '<' || tokens[close].kind !== '>') {
-      reportInvalid(defects, 'the value is not one id in angle brackets');
-      return;
-    }
-    readAddrSpec(tokens, 1, close, defects);
-    if (tokens.slice(1, -1).some(({ kind, gap }) => kind === 'quoted' || gap !== 'none')) {
-      report(defects, ObsoleteHeaderDefect, 'quotes, comments or spaces inside the id');
-    }
-  }
-
-  /** @internal */
-  override writeValue(writer: LineWriter): void {
-    if (!writer.utf8 && !isAscii(withoutComments(this.decoded))) {
-      throw needsUtf8('message id', this.decoded);
-    }
     writeVerbatim(writer, this.decoded);
   }
 }

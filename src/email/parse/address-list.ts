@@ -9,17 +9,37 @@ import {
 import type { MessageDefect } from '../defects.js';
 import { decodeDomain } from '../idna.js';
 import { isAscii } from '../syntax.js';
-import { followsDot, readAddrSpec } from './addr-spec.js';
+import { readAddrSpec } from './addr-spec.js';
+import { endOfAddress, endOfAddressesInName, startOfUsername } from './address-bounds.js';
 import { tokenize } from './address-tokens.js';
 import type { Token, TokenKind } from './address-tokens.js';
 import { readDisplayName } from './display-name.js';
 
-export function parseAddressList(value: string, defects: MessageDefect[]): Group[] {
-  return new AddressListParser(tokenize(value, defects), defects).parse();
+/** In these, the first address says who sent the message, so a name must never pass for it. */
+const ORIGINATOR = /(?:from|sender)$/i;
+/** What Chinese and Japanese keyboards type for "," and ";", after a domain. */
+const WIDE_COMMA = /[，；、](?<=@[\w.-]{1,255}.)/g;
+const MISSING_COMMA = 'text after an address, with no comma';
+
+export function parseAddressList(value: string, name: string, defects: MessageDefect[]): Group[] {
+  const groups = new AddressListParser(value, name, defects, false).parse();
+  if (defects.length === 0 || !groups.some(hasWideComma)) return groups;
+  reportInvalid(defects, 'a full-width comma between addresses');
+  return new AddressListParser(value.replace(WIDE_COMMA, ','), name, defects, false).parse();
+}
+
+function hasWideComma({ addresses }: Group): boolean {
+  return addresses.some(
+    ({ username, domain }) => domain === '' && username.search(WIDE_COMMA) >= 0,
+  );
 }
 
 function endsEntry(kind: TokenKind): boolean {
   return kind === ',' || kind === ';' || kind === 'end';
+}
+
+function endsAngleAddress(kind: TokenKind): boolean {
+  return kind === '>' || kind === '<' || endsEntry(kind);
 }
 
 class AddressListParser {
@@ -28,10 +48,16 @@ class AddressListParser {
   private readonly groups: Group[] = [];
   private openGroup: { displayName: string; addresses: Address[] } | null = null;
   private position = 0;
+  private readonly headerName: string;
+  private readonly isDecoded: boolean;
+  /** The entries just read that have no "@". They are the start of a name, if one follows. */
+  private readonly looseWords: [start: number, end: number][] = [];
 
-  constructor(tokens: Token[], defects: MessageDefect[]) {
-    this.tokens = tokens;
+  constructor(value: string, headerName: string, defects: MessageDefect[], isDecoded: boolean) {
+    this.tokens = tokenize(value, defects);
+    this.headerName = headerName;
     this.defects = defects;
+    this.isDecoded = isDecoded;
   }
 
   parse(): Group[] {
@@ -59,6 +85,7 @@ class AddressListParser {
         last = 'comma';
       }
     }
+    this.keepLooseWords();
     if (this.openGroup) {
       reportInvalid(this.defects, 'a group is not closed with ";"');
       this.closeGroup();
@@ -76,24 +103,73 @@ class AddressListParser {
       if (kind === '<' || kind === ':' || endsEntry(kind)) break;
       if (kind === '@') hasAt = true;
     }
-    if (commaIsMissing) reportInvalid(this.defects, 'text after an address, with no comma');
+    if (commaIsMissing) reportInvalid(this.defects, MISSING_COMMA);
 
     this.position = end;
-    if (tokens[end].kind === ':') {
+    const { kind } = tokens[end];
+    if (kind === ':' || kind === '<') {
+      const nameStart = hasAt ? this.readAddressesInName(start, end) : start;
       this.position++;
-      this.startGroup(start, end);
-      return 'start';
-    }
-    if (tokens[end].kind === '<') {
-      this.position++;
-      this.readAngleAddress(readDisplayName(tokens, start, end, this.defects));
-    } else if (hasAt || !commaIsMissing) {
+      if (kind === ':') {
+        this.startGroup(nameStart, end);
+        return 'start';
+      }
+      this.readAngleAddress(this.readName(nameStart, end));
+    } else if (hasAt) {
       this.readBareAddresses(start, end);
+    } else if (!commaIsMissing && !this.readEncodedAddresses(start, end)) {
+      this.looseWords.push([start, end]);
     }
     return 'entry';
   }
 
+  /** Reads the addresses that a missing comma has joined to a name, and gives the name's start. */
+  private readAddressesInName(start: number, end: number): number {
+    if (ORIGINATOR.test(this.headerName)) return start;
+    const nameStart = endOfAddressesInName(this.tokens, start, end);
+    if (nameStart > start) reportInvalid(this.defects, MISSING_COMMA);
+    this.readBareAddresses(start, nameStart);
+    return nameStart;
+  }
+
+  /** Reads a name, with the words that an unquoted comma has cut off it. */
+  private readName(start: number, end: number): string {
+    const { looseWords } = this;
+    if (looseWords.length > 0) {
+      reportInvalid(this.defects, 'a comma in a display name that is not quoted');
+      if (start === end) end = looseWords[looseWords.length - 1][1];
+      start = looseWords[0][0];
+      looseWords.length = 0;
+    }
+    return readDisplayName(this.tokens, start, end, this.defects);
+  }
+
+  /** No name has followed, so the words are addresses with no domain, such as "root". */
+  private keepLooseWords(): void {
+    if (this.looseWords.length === 0) return;
+    for (const [start, end] of this.looseWords.splice(0)) this.addAddress('', start, end);
+  }
+
+  /** Some senders encode an address along with its name. Says whether this entry was one. */
+  private readEncodedAddresses(start: number, end: number): boolean {
+    const { tokens, defects } = this;
+    if (this.isDecoded || !tokens.slice(start, end).some(({ kind }) => kind === 'encoded')) {
+      return false;
+    }
+    const text = readDisplayName(tokens, start, end, []);
+    if (!text.includes('@') && !text.endsWith(':;')) return false;
+    readDisplayName(tokens, start, end, defects);
+    reportInvalid(defects, 'an address inside an encoded word');
+    this.keepLooseWords();
+    for (const group of new AddressListParser(text, this.headerName, defects, true).parse()) {
+      if (!this.openGroup) this.groups.push(group);
+      else for (const address of group.addresses) this.openGroup.addresses.push(address);
+    }
+    return true;
+  }
+
   private startGroup(start: number, end: number): void {
+    this.keepLooseWords();
     if (start === end) reportInvalid(this.defects, 'a group has no name');
     if (this.openGroup) {
       reportInvalid(this.defects, 'a group inside a group');
@@ -104,33 +180,26 @@ class AddressListParser {
   }
 
   private closeGroup(): void {
+    this.keepLooseWords();
     this.groups.push(new Group(this.openGroup!));
     this.openGroup = null;
   }
 
-  /** Reads one address or, where only spaces separate them, several. */
-  private readBareAddresses(first: number, end: number): void {
+  /** Reads one address or, where only spaces separate them, several. Words after the last are dropped. */
+  private readBareAddresses(first: number, last: number): void {
     const { tokens } = this;
-    let start = first;
-    let hasAt = false;
-    for (let index = start; index < end; index++) {
-      if (tokens[index].kind === '@') {
-        hasAt = true;
-      } else if (hasAt && this.startsNewWord(index)) {
-        reportInvalid(this.defects, 'text after an address, with no comma');
-        this.addAddress('', start, index);
-        start = index;
-        hasAt = false;
+    for (let start = first; start < last;) {
+      const end = endOfAddress(tokens, start, last);
+      if (start > first) reportInvalid(this.defects, MISSING_COMMA);
+      if (end < 0) return;
+      const username = startOfUsername(tokens, start, end);
+      if (username > start) reportInvalid(this.defects, 'no angle brackets after a display name');
+      this.addAddress(username > start ? this.readName(start, username) : '', username, end);
+      start = end;
+      for (; start < last && tokens[start].kind === '>'; start++) {
+        reportInvalid(this.defects, 'a ">" with no "<"');
       }
     }
-    if (hasAt || start === first) this.addAddress('', start, end);
-  }
-
-  private startsNewWord(index: number): boolean {
-    const { tokens } = this;
-    return (
-      tokens[index].gap !== 'none' && tokens[index - 1].kind !== '@' && !followsDot(tokens, index)
-    );
   }
 
   private readAngleAddress(displayName: string): void {
@@ -141,10 +210,17 @@ class AddressListParser {
     this.skipRoute();
     const start = this.position;
     let end = start;
-    while (tokens[end].kind !== '>' && !endsEntry(tokens[end].kind)) end++;
+    while (!endsAngleAddress(tokens[end].kind)) end++;
     const closed = tokens[end].kind === '>';
     if (!closed) reportInvalid(this.defects, 'an address is not closed with ">"');
-    this.position = closed ? end + 1 : end;
+    // Where a bracket is missing, the next entry may have begun.
+    const first = endOfAddress(tokens, start, end);
+    const isCut =
+      first >= 0 &&
+      first < end &&
+      (tokens[end].kind === '<' || endOfAddress(tokens, first, end) >= 0);
+    if (isCut) end = first;
+    this.position = closed && !isCut ? end + 1 : end;
     this.addAddress(displayName, start, end);
   }
 
@@ -161,12 +237,13 @@ class AddressListParser {
   }
 
   private addAddress(displayName: string, start: number, end: number): void {
+    this.keepLooseWords();
     const { username, domain } = readAddrSpec(this.tokens, start, end, this.defects);
     if (!isAscii(username)) {
       report(this.defects, NonASCIILocalPartDefect, 'the username is not ASCII');
     }
     const address = new Address({ displayName, username, domain: decodeDomain(domain) });
     if (this.openGroup) this.openGroup.addresses.push(address);
-    else this.groups.push(new Group({ addresses: [address] }));
+    else this.groups.push(new Group({ displayName: null, addresses: [address] }));
   }
 }

@@ -36,7 +36,7 @@ function readLiteral(scanner: Scanner): string | null {
   return literal;
 }
 
-function readToken(scanner: Scanner, gap: Token['gap']): Token {
+function readToken(scanner: Scanner, gap: Token['gap'], quotesEndAt: number): Token {
   const first = scanner.peek();
   switch (first) {
     case '':
@@ -50,6 +50,7 @@ function readToken(scanner: Scanner, gap: Token['gap']): Token {
       scanner.position++;
       return { kind: first, text: first, gap };
     case '"':
+      if (scanner.position >= quotesEndAt) break;
       return { kind: 'quoted', text: scanner.readQuoted(), gap };
   }
   const encoded = first === '=' ? readEncodedWord(scanner) : null;
@@ -59,18 +60,43 @@ function readToken(scanner: Scanner, gap: Token['gap']): Token {
   const atom = scanner.readRun(DOT_ATOM_END);
   if (atom !== '') return { kind: 'atom', text: atom, gap };
   scanner.position++;
-  return { kind: 'stray', text: first, gap };
+  return { kind: 'stray', text: first === '"' ? '' : first, gap };
+}
+
+function readTokens(scanner: Scanner, quotesEndAt: number): Token[] {
+  const tokens: Token[] = [];
+  for (;;) {
+    const start = scanner.position;
+    const gap = scanner.skipSpace() ? 'comment' : scanner.position > start ? 'space' : 'none';
+    const token = readToken(scanner, gap, quotesEndAt);
+    tokens.push(token);
+    if (token.kind === 'end') return tokens;
+  }
+}
+
+/** Whether a later address starts in the text from `start`. */
+function hidesAddress(value: string, start: number): boolean {
+  return /[<,]/.test(value.slice(start, Math.max(start, value.lastIndexOf('@'))));
+}
+
+/** In `"Ana <a@example.com>, "Bo" <b@example.com>`, it is the first quote that was not closed. */
+function spansEntries({ kind, text }: Token): boolean {
+  return kind === 'quoted' && text.includes('@') && />[ \t]?,[ \t]?$/.test(text);
 }
 
 /** Splits an address list or a message id into tokens, of which the last is always `end`. */
 export function tokenize(value: string, defects: MessageDefect[]): Token[] {
   const scanner = new Scanner(value, defects);
-  const tokens: Token[] = [];
-  for (;;) {
-    const start = scanner.position;
-    const gap = scanner.skipSpace() ? 'comment' : scanner.position > start ? 'space' : 'none';
-    const token = readToken(scanner, gap);
-    tokens.push(token);
-    if (token.kind === 'end') return tokens;
+  let quotesEndAt = Infinity;
+  // A quote or comment that never closes must not swallow addresses, so it is read again as an
+  // ordinary character. That happens at most once for each of the two.
+  for (let pass = 0; ; pass++) {
+    const tokens = readTokens(scanner, quotesEndAt);
+    const { unclosedAt } = scanner;
+    if (unclosedAt < 0 || pass === 2 || !hidesAddress(value, unclosedAt)) return tokens;
+    if (value[unclosedAt] === '(') scanner.commentsEndAt = unclosedAt;
+    else quotesEndAt = tokens.some(spansEntries) ? 0 : unclosedAt;
+    scanner.position = 0;
+    scanner.unclosedAt = -1;
   }
 }

@@ -90,7 +90,7 @@ const UTF_7: Charset = {
 const iso2022jp = fromLibrary('iso-2022-jp');
 // eslint-disable-next-line no-control-regex
 const REDUNDANT_ESCAPE = /\x1b[($][@BIJ](?=\x1b)/g;
-const ISO_2022_JP: Charset = {
+export const ISO_2022_JP: Charset = {
   // Joined words have two escape sequences in a row, which the web's decoder calls an error.
   decode: (bytes) =>
     iso2022jp.decode(encodeLatin1(decodeLatin1(bytes).replace(REDUNDANT_ESCAPE, ''))),

@@ -22,13 +22,14 @@ const SHORT_WEEKDAYS = WEEKDAYS.map(capitalised);
 
 /** No real date is this long once its comments are gone. It bounds what the patterns can cost. */
 const MAX_DATE_LENGTH = 100;
+const FOUR_CENTURIES = Date.UTC(2400, 0) - Date.UTC(2000, 0);
 const WORD_END = delimiters('(');
 
 const WEEKDAY = String.raw`(?:[a-z]+\.? ?, ?|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.? )?`;
 const DAY = String.raw`(?<day>\d\d?)(?:st|nd|rd|th)?`;
 const MONTH = String.raw`(?<month>[a-z]{3,9})\.?`;
 const YEAR = String.raw`(?<year>\d{2,4})`;
-const TIME = String.raw`(?<hour>\d\d?) ?[:.] ?(?<minute>\d\d?)(?: ?[:.] ?(?<second>\d\d?)(?:\.\d+)?)?(?: ?(?<half>[ap]m)\b)?`;
+const TIME = String.raw`(?<hour>\d\d?) ?[:.] ?(?<minute>\d\d?)(?: ?[:.] ?(?<second>\d\d?)(?:\.\d+)?)?(?: ?(?<half>[ap])(?:m\b|\.m\.))?`;
 const ZONE = String.raw`(?: ?(?<zone>[^\d ].*?|(?<= )\d{4}))?`;
 
 const SPELLINGS = [
@@ -64,14 +65,17 @@ function readMonth(text: string, defects: MessageDefect[]): number {
 }
 
 /** RFC 5322 section 4.3 says what two and three digits mean. */
-function readYear(text: string): number {
+function readYear(text: string, defects: MessageDefect[]): number {
   const year = Number(text);
-  return year < 50 ? year + 2000 : year < 1000 ? year + 1900 : year;
+  if (text.length < 4) return year + (year < 50 ? 2000 : 1900);
+  if (year < 1000) reportInvalid(defects, 'the year is before 1000');
+  // Programs that count from 1900 wrote 2003 as 0103. Others write 0001 for "no date".
+  return year >= 100 && year < 200 ? year + 1900 : year;
 }
 
 function readHour(text: string, half: string | undefined): number {
   const hour = Number(text);
-  return half === undefined || hour > 12 ? hour : (hour % 12) + (half === 'pm' ? 12 : 0);
+  return half === undefined || hour > 12 ? hour : (hour % 12) + (half === 'p' ? 12 : 0);
 }
 
 function toDateTime(parts: Record<string, string>, defects: MessageDefect[]): DateTime | null {
@@ -82,7 +86,10 @@ function toDateTime(parts: Record<string, string>, defects: MessageDefect[]): Da
   const second = Number(parts.second ?? 0);
   if (month < 0 || hour > 23 || minute > 59 || second > 60) return null;
   // A Date cannot hold a leap second.
-  const wallClock = Date.UTC(readYear(parts.year), month, day, hour, minute, Math.min(second, 59));
+  const year = readYear(parts.year, defects);
+  // Date.UTC adds 1900 to the years before 100, and the calendar repeats every 400.
+  const wallClock =
+    Date.UTC(year + 400, month, day, hour, minute, Math.min(second, 59)) - FOUR_CENTURIES;
   const date = new Date(wallClock);
   if (date.getUTCDate() !== day) return null;
   const offsetMinutes = readZone(parts.zone, defects);
@@ -116,7 +123,7 @@ export function formatDate(datetime: DateTime): string {
   const offset = Math.abs(offsetMinutes ?? 0);
   return (
     `${SHORT_WEEKDAYS[clock.getUTCDay()]}, ${twoDigits(clock.getUTCDate())} ` +
-    `${SHORT_MONTHS[clock.getUTCMonth()]} ${clock.getUTCFullYear()} ` +
+    `${SHORT_MONTHS[clock.getUTCMonth()]} ${String(clock.getUTCFullYear()).padStart(4, '0')} ` +
     `${twoDigits(clock.getUTCHours())}:${twoDigits(clock.getUTCMinutes())}:` +
     `${twoDigits(clock.getUTCSeconds())} ${sign}${twoDigits(Math.floor(offset / 60))}${twoDigits(offset % 60)}`
   );

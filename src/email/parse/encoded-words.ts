@@ -179,6 +179,19 @@ function withoutLanguage(label: string): string {
   return star < 0 ? label : label.slice(0, star);
 }
 
+/** The encoded words at the start of a value. */
+const LEADING_WORDS = /^[ \t]*=\?[^? \t]*\?[bq]\?[^?]*\?=(?:[ \t]*=\?[^? \t]*\?[bq]\?[^?]*\?=)*/i;
+
+/** Some senders encode a structured value whole, or up to its parameters. Gives what they meant. */
+export function decodeWholeField(value: string, defects: MessageDefect[]): string {
+  const words = value.includes('=?') ? LEADING_WORDS.exec(value)?.[0] : undefined;
+  if (words === undefined) return value;
+  const text = decodeMisplacedWords(words, 'the syntax of the field', defects);
+  const meant = text.replace(/[\r\n]+/g, ' ') + value.slice(words.length);
+  // Decoding happens once, or each fold would uncover another value.
+  return LEADING_WORDS.test(meant) ? value : meant;
+}
+
 /** Decodes words where the standard forbids them but mail programs put them anyway. */
 export function decodeMisplacedWords(
   text: string,

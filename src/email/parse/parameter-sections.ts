@@ -16,6 +16,7 @@ const CHARSET_AND_LANGUAGE = /^([^']*)'[^']*'/;
 
 /** The sections that make up the value, in order. Of two that compete, the first wins. */
 function chooseSections(sections: Section[], defects: MessageDefect[]): Section[] {
+  if (sections.length === 1 && sections[0].number === null) return sections;
   // A plain value beside an RFC 2231 one is a fallback for old readers.
   const modern = sections.filter((section) => section.extended || section.number !== null);
   const chosen = (modern.length > 0 ? modern : sections)

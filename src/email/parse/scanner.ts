@@ -27,6 +27,10 @@ export class Scanner {
   readonly text: string;
   readonly defects: MessageDefect[];
   position = 0;
+  /** Where a comment or quoted string opened that ran to the end, or -1. */
+  unclosedAt = -1;
+  /** From here on, "(" opens no comment. */
+  commentsEndAt = Infinity;
 
   constructor(text: string, defects: MessageDefect[]) {
     this.text = text;
@@ -56,7 +60,7 @@ export class Scanner {
       const code = this.text.charCodeAt(this.position);
       if (isBlank(code)) {
         this.position++;
-      } else if (code === OPEN_COMMENT) {
+      } else if (code === OPEN_COMMENT && this.position < this.commentsEndAt) {
         this.skipComment();
         sawComment = true;
       } else {
@@ -82,6 +86,7 @@ export class Scanner {
       }
     }
     reportInvalid(this.defects, 'a comment is not closed');
+    this.unclosedAt = this.position;
     this.position = text.length;
   }
 
@@ -122,6 +127,7 @@ export class Scanner {
       }
     }
     reportInvalid(this.defects, 'a quoted string is not closed');
+    this.unclosedAt = this.position;
     this.position = text.length;
     return content + text.slice(start);
   }

@@ -1,5 +1,6 @@
-import { decodeUtf8, isUtf8 } from '../bytes.js';
+import { concatBytes, decodeLatin1, decodeUtf8, encodeUtf8, isUtf8, allocate } from '../bytes.js';
 import { isBuiltIn, typeName } from '../checks.js';
+import { isAscii } from '../syntax.js';
 
 /** A message as a row of code units, so that its lines can be found without decoding its body. */
 export interface MessageSource {
@@ -11,6 +12,16 @@ export interface MessageSource {
   unitAt(index: number): number;
   /** The text of a range, or its bytes if they are not UTF-8. */
   read(start: number, end: number): string | Uint8Array;
+  /** The bytes of a range, which may be a view. A string counts as UTF-8. */
+  bytes(start: number, end: number): Uint8Array;
+  /** What `read` gave, here or in another message, as the bytes that it would have in this one. */
+  encode(content: string | Uint8Array): Uint8Array;
+  /** The units before `end`, safe from what the caller later does to the input. */
+  keep(end: number): MessageSource;
+}
+
+function asUtf8(content: string | Uint8Array): Uint8Array {
+  return typeof content === 'string' ? encodeUtf8(content) : content;
 }
 
 function fromText(text: string): MessageSource {
@@ -20,6 +31,9 @@ function fromText(text: string): MessageSource {
     unitSize: 1,
     unitAt: (index) => text.charCodeAt(index),
     read: (start, end) => text.slice(start, end),
+    bytes: (start, end) => encodeUtf8(text.slice(start, end)),
+    encode: asUtf8,
+    keep: (end) => fromText(text.slice(0, end)),
   };
 }
 
@@ -34,6 +48,14 @@ function fromBytes(bytes: Uint8Array): MessageSource {
       const text = decodeUtf8(range);
       return isUtf8(range, text) ? text : range;
     },
+    bytes: (start, end) => bytes.subarray(start, end),
+    encode: asUtf8,
+    keep(end) {
+      const head = bytes.subarray(0, end);
+      // Nearly all headers are ASCII, and a string is much cheaper to cut into fields.
+      const text = decodeLatin1(head);
+      return isAscii(text) ? fromText(text) : fromBytes(concatBytes([head]));
+    },
   };
 }
 
@@ -46,11 +68,21 @@ function fromUtf16(bytes: Uint8Array, bigEndian: boolean): MessageSource {
     length: bytes.length / 2,
     unitSize: 2,
     unitAt,
-    read(start, end) {
-      let text = '';
-      for (let index = start; index < end; index++) text += String.fromCharCode(unitAt(index));
-      return text;
+    read: (start, end) =>
+      Array.from({ length: end - start }, (_, i) => String.fromCharCode(unitAt(start + i))).join(
+        '',
+      ),
+    bytes: (start, end) => bytes.subarray(start * 2, end * 2),
+    encode(content) {
+      const text = typeof content === 'string' ? content : decodeLatin1(content);
+      const encoded = allocate(text.length * 2);
+      for (let index = 0; index < text.length; index++) {
+        encoded[index * 2 + high] = text.charCodeAt(index) >> 8;
+        encoded[index * 2 + 1 - high] = text.charCodeAt(index);
+      }
+      return encoded;
     },
+    keep: (end) => fromUtf16(concatBytes([bytes.subarray(0, end * 2)]), bigEndian),
   };
 }
 

@@ -1,0 +1,168 @@
+import { concatBytes, decodeLatin1, encodeLatin1 } from '../bytes.js';
+import { checkLength, checkString, excerpt } from '../checks.js';
+import type { FoldOptions } from '../fold/line-writer.js';
+import type { BaseHeader } from '../headers/base.js';
+import type { ReceivedFields } from './received-fields.js';
+
+interface AddedField {
+  readonly header: BaseHeader;
+  readonly bytes: Uint8Array;
+}
+
+/** A number stands for a field as it came. */
+type Field = number | AddedField;
+
+/** An index by name takes more memory than the fields, so the first look-ups search instead. */
+const SEARCHES_BEFORE_INDEX = 32;
+
+/** The fields of a block in their present order, and the way to write them. */
+export class FieldList {
+  private readonly received: ReceivedFields;
+  private fields: Field[];
+  private byName: Map<string, Field[]> | null = null;
+  private searches = 0;
+  private changed: boolean;
+  private knownLinesep: string | undefined;
+
+  constructor(received: ReceivedFields, isNew: boolean) {
+    this.received = received;
+    this.fields = new Array<Field>(received.count);
+    for (let index = 0; index < received.count; index++) this.fields[index] = index;
+    this.changed = isNew;
+  }
+
+  get size(): number {
+    return this.fields.length;
+  }
+
+  headerOf(field: Field): BaseHeader {
+    return typeof field === 'number' ? this.received.headerOf(field) : field.header;
+  }
+
+  /** The headers as of the call, so that a loop over them may change the list. */
+  headers(): Generator<BaseHeader, void> {
+    return this.headersOf([...this.fields]);
+  }
+
+  private *headersOf(fields: Field[]): Generator<BaseHeader, void> {
+    for (const field of fields) yield this.headerOf(field);
+  }
+
+  named(name: string): readonly Field[] {
+    checkString(name, 'A header name');
+    const { received } = this;
+    const wanted = name.toLowerCase();
+    if (this.searches++ < SEARCHES_BEFORE_INDEX) {
+      return this.fields.filter((field) =>
+        typeof field === 'number' ? received.isNamed(field, wanted) : this.keyOf(field) === wanted,
+      );
+    }
+    this.byName ??= this.index();
+    return this.byName.get(wanted) ?? [];
+  }
+
+  private keyOf(field: Field): string {
+    return (
+      typeof field === 'number' ? this.received.nameOf(field) : field.header.name
+    ).toLowerCase();
+  }
+
+  private index(): Map<string, Field[]> {
+    const byName = new Map<string, Field[]>();
+    for (const field of this.fields) {
+      const key = this.keyOf(field);
+      if (!byName.get(key)?.push(field)) byName.set(key, [field]);
+    }
+    return byName;
+  }
+
+  add(field: AddedField, where: 'first' | 'last'): void {
+    const { name, maxCount } = field.header;
+    if (maxCount !== null && this.named(name).length >= maxCount) {
+      throw new RangeError(
+        `A message may have only ${maxCount} ${excerpt(name)} header. Replace it with set().`,
+      );
+    }
+    if (where === 'first') this.fields.unshift(field);
+    else this.fields.push(field);
+    this.noteChange();
+  }
+
+  set(field: AddedField): void {
+    const [first, ...others] = this.named(field.header.name);
+    if (first === undefined) return this.add(field, 'last');
+    this.fields[this.fields.indexOf(first)] = field;
+    this.remove(others);
+  }
+
+  delete(target: string | BaseHeader): boolean {
+    const doomed =
+      typeof target === 'string'
+        ? this.named(target)
+        : this.named(target.name).filter((field) => this.headerOf(field) === target);
+    if (doomed.length > 0) this.remove(doomed);
+    return doomed.length > 0;
+  }
+
+  private remove(fields: readonly Field[]): void {
+    const doomed = new Set(fields);
+    this.fields = this.fields.filter((field) => !doomed.has(field));
+    this.noteChange();
+  }
+
+  private noteChange(): void {
+    this.changed = true;
+    this.byName = null;
+    this.searches = 0;
+  }
+
+  /** The line ending of the message's first field, or of its empty line. CRLF if it has none. */
+  private get linesep(): string {
+    if (this.knownLinesep) return this.knownLinesep;
+    const { source, layout } = this.received;
+    if (layout.lineEnding === '\r') return '\r';
+    let index = this.received.startOf(0);
+    while (index < source.length && source.unitAt(index) !== 0x0a) index++;
+    const isBare = index < source.length && source.unitAt(index - 1) !== 0x0d;
+    return (this.knownLinesep = isBare ? '\n' : '\r\n');
+  }
+
+  /** Writes a header now, so that one which cannot be written leaves the list as it was. */
+  prepare(header: BaseHeader, options: FoldOptions): AddedField {
+    const content = header.receivedContent ?? header.fold(options);
+    const isText = typeof content === 'string';
+    // A stray CR or LF must not become a line ending here. It was read as a space.
+    const lines = (isText ? content : decodeLatin1(content))
+      .split(/\r{0,2}\n(?=[ \t]|$)|\r(?=[ \t]|$)/)
+      .filter((line) => line !== '')
+      .map((line) => line.replace(/[\r\n]/g, ' ') + this.linesep)
+      .join('');
+    const bytes = this.received.source.encode(isText ? lines : encodeLatin1(lines));
+    const valueLength =
+      bytes.length / this.received.source.unitSize - `${header.name}: ${this.linesep}`.length;
+    checkLength(valueLength, `The folded header ${excerpt(header.name)}`);
+    return { header, bytes };
+  }
+
+  toBytes(): Uint8Array {
+    const { received } = this;
+    const { source, layout } = received;
+    if (!this.changed) return concatBytes([source.bytes(0, source.length)]);
+
+    const linesep = source.encode(this.linesep);
+    const chunks = [source.bytes(0, source.start)];
+    const copyLines = (start: number, end: number): void => {
+      if (start === end) return;
+      chunks.push(source.bytes(start, end));
+      if (source.unitAt(end - 1) !== layout.lineEnding.charCodeAt(0)) chunks.push(linesep);
+    };
+    // Blank lines at the start are left out: other programs would take the headers for a body.
+    copyLines(layout.start, received.startOf(0));
+    for (const field of this.fields) {
+      if (typeof field !== 'number') chunks.push(field.bytes);
+      else copyLines(received.startOf(field), received.startOf(field + 1));
+    }
+    chunks.push(layout.end < source.length ? source.bytes(layout.end, source.length) : linesep);
+    return concatBytes(chunks);
+  }
+}
