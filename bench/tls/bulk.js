@@ -52,7 +52,7 @@ function toRow(title, unit, results, names, field) {
   return { title, unit, higherIsBetter: true, samples, ours: OURS };
 }
 
-export async function bulkRows({ key, cert, ca }, { quick, progress, chosen }) {
+export async function bulkRows({ key, cert, ca }, { quick, headlineOnly, progress, chosen }) {
   const server = createServer({ key, cert }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const script = new URL('bulk-client.js', import.meta.url);
@@ -60,7 +60,8 @@ export async function bulkRows({ key, cert, ca }, { quick, progress, chosen }) {
   const rounds = quick ? 3 : 7;
   const rows = [];
   try {
-    for (const { title, cpuTarget, ...shape } of CASES.filter((each) => chosen.test(each.title))) {
+    for (const { title, cpuTarget, ...shape } of CASES) {
+      if (!chosen.test(title) || (headlineOnly && !cpuTarget)) continue;
       progress(title);
       const job = { ...shape, ca, port: server.address().port, total: (quick ? 64 : 128) * MIB };
       const names = shape.work === 'send' ? [PEER, OURS] : [PEER, LOADED_PEER, OURS];
@@ -75,7 +76,7 @@ export async function bulkRows({ key, cert, ca }, { quick, progress, chosen }) {
         { ...toRow(title, 'MiB/s', results, names, 'perSecond'), targets: { [PEER]: 0.9 } },
         {
           ...toRow(`${title}, by CPU`, 'MiB per CPU second', results, [PEER, OURS], 'perCpuSecond'),
-          targets: { [PEER]: cpuTarget },
+          ...(cpuTarget && { targets: { [PEER]: cpuTarget }, headline: [PEER] }),
         },
       );
     }

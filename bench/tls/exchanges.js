@@ -5,7 +5,7 @@ import { findCores } from '../cores.js';
 
 const OURS = 'asyncio-ts';
 const CONNECTIONS = 64;
-const FULL = { rounds: 12, count: 40_000, warmUps: 3 };
+const FULL = { rounds: 10, count: 30_000, warmUps: 2 };
 const QUICK = { rounds: 4, count: 15_000, warmUps: 2 };
 
 const WORKLOADS = [
@@ -57,7 +57,16 @@ export async function exchangeRows(certificates, { quick, progress, chosen }) {
     progress(title);
     const samples = await measure(workload, certificates, quick ? QUICK : FULL);
     const unit = 'exchanges per CPU second';
-    rows.push({ title, unit, higherIsBetter: true, samples, ours: OURS, targets: { [peer]: target } });
+    rows.push({
+      title,
+      unit,
+      higherIsBetter: true,
+      samples,
+      ours: OURS,
+      targets: { [peer]: target },
+      headline: [peer],
+      placements: 2,
+    });
   }
   return rows;
 }

@@ -11,8 +11,13 @@ function makeCertificates() {
   return JSON.parse(execFileSync(process.execPath, ['--import=tsx', '-e', source], options));
 }
 
-export default async function benchmark({ quick = false, progress = () => {} } = {}) {
+export default async function benchmark({ quick = false, headlineOnly, progress = () => {} } = {}) {
   const certificates = makeCertificates();
-  const plan = { quick, progress, chosen: new RegExp(process.env.TLS_BENCH ?? '', 'i') };
+  const plan = {
+    quick,
+    headlineOnly,
+    progress,
+    chosen: new RegExp(process.env.TLS_BENCH ?? '', 'i'),
+  };
   return [...(await exchangeRows(certificates, plan)), ...(await bulkRows(certificates, plan))];
 }

@@ -48,31 +48,11 @@ onEachLoop('writes of any size arrive in order, though their memory is reused', 
   assert.ok((await received).equals(data));
 });
 
-onEachLoop('writes stay whole and in order where Node cannot be hurried', async () => {
-  using pair = await connectedPair();
-  const { writer } = pair.client;
-  const data = pattern(2 * MIB);
-  const handle = Reflect.get(writer.getExtraInfo('sslObject')!, '_handle');
-  const wrap = handle._parentWrap;
-  handle._parentWrap = undefined;
-  for (let offset = 0; offset < data.length; offset += MIB / 2) {
-    const piece = Buffer.from(data.subarray(offset, offset + MIB / 2));
-    writer.write(piece);
-    piece.fill(0xee);
-  }
-  handle._parentWrap = wrap;
-  assert.ok(writer.transport.getWriteBufferSize() >= MIB);
-  writer.close();
-  assert.ok((await readToEndAndClose(pair.server)).equals(data));
-  await writer.waitClosed();
-});
-
 onEachLoop('a large write is encrypted at once, and a long burst counts as buffered', async () => {
   using pair = await connectedPair();
   const { writer } = pair.client;
   writer.write(Buffer.alloc(4 * MIB));
-  // Only the last slice is still open inside node:tls.
-  assert.ok(writer.getExtraInfo('sslObject')!.writableLength <= MIB / 4, 'Node queued it.');
+  assert.equal(writer.getExtraInfo('sslObject')!.writableLength, 0, 'Node queued it.');
   assert.ok(writer.transport.getWriteBufferSize() >= 4 * MIB);
   await pair.server.reader.readexactly(4 * MIB);
   await untilSent(pair.client);

@@ -5,10 +5,12 @@ import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Timer } from '../../core/scheduling/timers.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
+import { flushAtExit, forgetAtExit } from './at-exit.js';
 import { deliverChunk } from './deliver.js';
 import { Engine } from './engine.js';
 import * as errors from './errors.js';
 import { tlsFacts } from './facts.js';
+import { LateInput } from './late-input.js';
 import { nodeWorkReporter } from './node-work.js';
 import type { TlsSettings } from './options.js';
 import { Outgoing } from './outgoing.js';
@@ -17,9 +19,6 @@ import { inputSpace } from './spaces.js';
 
 /** No handshake is this long. Node would buffer without limit while an `SNICallback` is pending. */
 const HANDSHAKE_INPUT_LIMIT = 1024 * 1024;
-
-/** About two milliseconds of encrypting, after which a writer should let others run. */
-const BURST_LIMIT = 4 * 1024 * 1024;
 
 /** `flushing` sends the last data, `parting` sends close_notify, `lingering` awaits the peer's. */
 type Phase = 'handshake' | 'open' | 'flushing' | 'parting' | 'lingering' | 'finished' | 'closed';
@@ -44,6 +43,7 @@ export class TlsChannel implements StreamChannel {
   #facts: Map<string, unknown> | null = null;
   #sink: StreamSink | null = null;
   #timer: Timer | null = null;
+  #lateInput: LateInput | null = null;
   #handshakeInput = 0;
   #reading = false;
   #innerReading = false;
@@ -67,11 +67,8 @@ export class TlsChannel implements StreamChannel {
     this.#engine = new Engine(settings, {
       ciphertext: (chunks) => this.#sendCiphertext(chunks),
       plaintext: (chunk) => this.#takePlaintext(chunk),
-      secured: () => this.#secured(),
-      written: () => {
-        this.#hasSent = true;
-        this.#schedule();
-      },
+      secured: (socket) => this.#secured(tlsFacts(socket, settings.context)),
+      written: () => this.#scheduleSent(),
       peerSaidGoodbye: () => {
         this.#peerSaidGoodbye = true;
         this.#schedule();
@@ -79,6 +76,7 @@ export class TlsChannel implements StreamChannel {
       failed: (error) => this.#fail(errors.tlsError(error, settings, this.#phase === 'handshake')),
     });
     this.#outgoing = new Outgoing(this.#engine);
+    flushAtExit(this);
   }
 
   /** The caller closes the channel if this throws. */
@@ -106,8 +104,11 @@ export class TlsChannel implements StreamChannel {
 
   /** A long burst counts even if it is out, since a fast peer would never make a writer wait. */
   get bufferedBytes(): number {
-    const burst = this.#carriesData ? this.#engine.burstBytes : 0;
-    return Math.max(this.#unsentBytes, burst < BURST_LIMIT ? 0 : burst);
+    return this.#carriesData ? Math.max(this.#unsentBytes, this.#outgoing.overdueBytes) : 0;
+  }
+
+  get writeError(): Error | null {
+    return this.#inner.writeError ?? (this.#lostOutput ? this.#failure : null);
   }
 
   get isFlushed(): boolean {
@@ -130,19 +131,27 @@ export class TlsChannel implements StreamChannel {
   }
 
   write(data: Uint8Array): void {
-    if (this.#takesWrites()) this.#outgoing.add(data, !this.#isOutputIdle);
+    if (!this.#takesWrites()) return;
+    this.#outgoing.write(data, this.#isOutputBlocked);
+    if (this.#outgoing.needsStep) this.#scheduleSent();
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
     if (!this.#takesWrites()) return;
-    const wasIdle = this.#isOutputIdle;
-    for (const chunk of chunks) this.#outgoing.add(chunk, true);
-    if (wasIdle) this.#outgoing.flush();
+    this.#outgoing.writeMany(chunks, this.#isOutputBlocked);
+    if (this.#outgoing.needsStep) this.#scheduleSent();
+  }
+
+  /** Gives the inner channel what has been gathered, if it has room. */
+  flush(): void {
+    this.#sender.advance();
+    if (this.#failure === null && !this.#isOutputBlocked) this.#outgoing.flush();
   }
 
   beginClose(): void {
     if (this.#phase !== 'open') return;
     this.#phase = 'flushing';
+    this.#lateInput = new LateInput(this.#outgoing.totalBytes, this.#unsentBytes);
     this.#incoming.clear();
     this.#setTimer(this.#settings.shutdownTimeout, () => {
       // A peer that has been sent everything, and only fails to answer, has cost nothing.
@@ -153,6 +162,9 @@ export class TlsChannel implements StreamChannel {
 
   close(): void {
     if (this.#phase === 'closed') return;
+    // A plain connection would have sent these by now.
+    if (this.#carriesData) this.flush();
+    forgetAtExit(this);
     this.#phase = 'closed';
     this.#sink = null;
     this.#clearTimer();
@@ -181,9 +193,8 @@ export class TlsChannel implements StreamChannel {
     return this.#carriesData ? this.#outgoing.bytes + this.#sender.bytes : 0;
   }
 
-  /** Whether plaintext would go straight out. Otherwise small writes may as well gather. */
-  get #isOutputIdle(): boolean {
-    return !this.#engine.isWriting && this.#sender.bytes === 0;
+  get #isOutputBlocked(): boolean {
+    return this.#engine.isWriting || this.#sender.isBlocked;
   }
 
   get #isDone(): boolean {
@@ -208,15 +219,20 @@ export class TlsChannel implements StreamChannel {
     this.#loop.scheduler.enqueue(this);
   }
 
+  #scheduleSent(): void {
+    this.#hasSent = true;
+    this.#schedule();
+  }
+
   #advance(): void {
     if (this.#isDone) return;
-    this.#sender.advance();
+    this.flush();
+    this.#outgoing.endBurst();
     if (this.#phase === 'handshake') {
       if (this.#inputIsOver) {
         this.#handshake.fail(this.#failure ?? errors.handshakeCutShort(this.#settings));
       }
     } else if (this.#sink !== null) {
-      if (this.#failure === null && this.#isOutputIdle) this.#outgoing.flush();
       if (this.#phase === 'open') this.#deliver();
       else this.#advanceClosing();
       if (this.#hasSent && !this.#isDone) {
@@ -247,12 +263,15 @@ export class TlsChannel implements StreamChannel {
       this.#phase = 'parting';
       this.#reportNodeWork();
       this.#engine.sayGoodbye();
-    } else if (this.#inputIsOver) {
+    } else if (this.#inputIsOver || this.#lateInput!.isTooMuch) {
       this.#finish(null);
     } else if (this.#phase === 'parting') {
       // Closing with input unread would reset the connection, and the peer could lose our data.
       this.#phase = 'lingering';
       this.#inner.shutdown?.();
+    }
+    if (this.#phase === 'lingering' && this.#lateInput!.hasCome) {
+      this.#setTimer(this.#lateInput!.patience, () => this.#finish(null));
     }
   }
 
@@ -274,15 +293,12 @@ export class TlsChannel implements StreamChannel {
   #wantsCiphertext(): boolean {
     if (this.#isDone || this.#inputIsOver) return false;
     if (this.#phase === 'handshake') return this.#handshakeInput < HANDSHAKE_INPUT_LIMIT;
-    return this.#phase !== 'open' || (this.#reading && this.#incoming.size === 0);
+    if (this.#lateInput !== null) return !this.#lateInput.isTooMuch;
+    return this.#reading && this.#incoming.size === 0;
   }
 
   #takeCiphertext(chunk: Buffer): void {
-    if (this.#phase === 'handshake') {
-      this.#handshakeInput += chunk.length;
-      // So early the engine may keep a chunk, and a copy costs less than a new input space.
-      chunk = Buffer.from(chunk);
-    }
+    if (this.#phase === 'handshake') this.#handshakeInput += chunk.length;
     this.#reportNodeWork();
     // This is a step already, so what the engine reports now needs no other.
     const stepComing = this.#stepComing;
@@ -293,8 +309,8 @@ export class TlsChannel implements StreamChannel {
   }
 
   #takePlaintext(chunk: Buffer): void {
-    if (this.#phase !== 'open' || this.#failure !== null) return;
-    this.#incoming.push(chunk);
+    if (this.#lateInput !== null) this.#lateInput.discard(chunk.length);
+    else if (this.#phase === 'open' && this.#failure === null) this.#incoming.push(chunk);
     this.#schedule();
   }
 
@@ -304,10 +320,10 @@ export class TlsChannel implements StreamChannel {
     this.#sender.add(chunks);
   }
 
-  #secured(): void {
+  #secured(facts: Map<string, unknown>): void {
     if (this.#phase !== 'handshake' || this.#failure !== null) return;
     this.#phase = 'open';
-    this.#facts = tlsFacts(this.#engine.socket, this.#settings.context);
+    this.#facts = facts;
     this.#clearTimer();
     this.#handshake.wake();
     this.#schedule();
@@ -331,8 +347,12 @@ export class TlsChannel implements StreamChannel {
     this.#schedule();
   }
 
+  /** Keeps a timer that is due sooner. */
   #setTimer(seconds: number, run: () => void): void {
-    this.#timer = this.#loop.scheduler.setTimer(this.#loop.time() + seconds, { run });
+    const when = this.#loop.time() + seconds;
+    if (this.#timer !== null && this.#timer.when <= when) return;
+    this.#clearTimer();
+    this.#timer = this.#loop.scheduler.setTimer(when, { run });
   }
 
   #clearTimer(): void {

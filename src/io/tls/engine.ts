@@ -1,20 +1,22 @@
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
+import { ownCopy } from '../../basics/own-memory.js';
 import { noteFreshMemory } from '../../host/fresh-memory.js';
 import { nodeStream } from '../../host/node-modules.js';
-import { confirmWrite, readInto } from '../../host/tls-shortcuts.js';
+import { DirectWire } from '../../host/tls-internals.js';
+import { canUseTlsInternals } from '../../host/tls-rehearsal.js';
 import { startHandshake } from './handshake.js';
 import type { TlsSettings } from './options.js';
-import { giveUpInputSpace, joinSpace, recordSpace } from './spaces.js';
+import { joinSpace, recordSpace } from './spaces.js';
 
 /** These calls come from inside OpenSSL or from Node's ticks, so they may run no user's code. */
 export interface EngineListener {
+  /** Here and in `plaintext`, the chunks are the listener's to keep or to free. */
   ciphertext(chunks: Buffer[]): void;
-  /** `chunk` is the listener's to keep. */
   plaintext(chunk: Buffer): void;
   /** The handshake is over and the peer is verified. */
-  secured(): void;
-  /** Every `encrypt` and `sayGoodbye` has come out as ciphertext. */
+  secured(socket: Tls.TLSSocket): void;
+  /** `isWriting`, which a call had left true, is false again. */
   written(): void;
   /** The peer has sent close_notify. */
   peerSaidGoodbye(): void;
@@ -26,96 +28,93 @@ export interface EngineListener {
  * its input has ended, because it would report that just as it reports close_notify.
  */
 export class Engine {
-  readonly socket: Tls.TLSSocket;
-  /** How much has been encrypted since `written` last came. */
-  burstBytes = 0;
-  /** How much waits inside the socket, behind a write that could not be hurried. */
-  queuedBytes = 0;
-  readonly #wire: Duplex;
   readonly #listener: EngineListener;
+  readonly #stream: Duplex;
+  /** The quick way in and out. Without it, bytes take the stream, and are copied on both sides. */
+  #direct: DirectWire | null = null;
+  /** There by the end of the handshake. */
+  #socket: Tls.TLSSocket | null = null;
   #openWrites = 0;
-  #hasUnconfirmedOutput = false;
-  #isHurrying = false;
+  #isEncrypting = false;
   #isDecrypting = false;
   #joinedBytes = 0;
 
   constructor(settings: TlsSettings, listener: EngineListener) {
     this.#listener = listener;
-    this.#wire = new (nodeStream().Duplex)({
+    this.#stream = new (nodeStream().Duplex)({
+      allowHalfOpen: true,
       read() {},
-      writev: (entries, done) => {
-        this.#hasUnconfirmedOutput = true;
-        listener.ciphertext(entries.map((entry) => entry.chunk));
+      writev(entries, done) {
+        listener.ciphertext(entries.map((entry) => ownCopy(entry.chunk)));
         done();
       },
     });
-    this.socket = startHandshake(this.#wire, settings, {
-      secured: () => listener.secured(),
+    this.#stream.on('error', (error) => this.#fail(error));
+    startHandshake(this.#stream, settings, {
+      created: (socket) => this.#adopt(socket),
+      secured: () => listener.secured(this.#socket!),
       failed: (error) => this.#fail(error),
     });
-    readInto(this.socket, recordSpace(), (count) => this.#join(count));
-    this.socket.on('data', (chunk: Buffer) => listener.plaintext(chunk));
-    this.socket.on('end', () => listener.peerSaidGoodbye());
-    this.socket.on('error', (error) => this.#fail(error));
   }
 
-  /** Whether `written` is still to come. */
+  /** Whether some of what `encrypt` and `sayGoodbye` were given has yet to come out. */
   get isWriting(): boolean {
     return this.#openWrites > 0;
   }
 
-  /** The records that `chunk` completes come out as one chunk. */
+  /** How much waits inside the socket. */
+  get queuedBytes(): number {
+    return this.#openWrites > 0 ? this.#socket!.writableLength : 0;
+  }
+
+  /** `chunk` may be reused when this returns. The records that it completes come out as one. */
   decrypt(chunk: Buffer): void {
+    if (this.#direct === null) return void this.#stream.push(ownCopy(chunk));
     this.#isDecrypting = true;
     try {
-      this.#wire.push(chunk);
+      this.#direct.feed(chunk);
     } finally {
       this.#isDecrypting = false;
       this.#passOnJoined();
     }
-    // In its first tick the wire is not flowing yet, and keeps the chunk.
-    if (this.#wire.readableLength > 0) giveUpInputSpace(chunk);
   }
 
   /** `data` may be reused when this returns. */
   encrypt(data: Uint8Array): void {
-    this.#hurry();
-    this.burstBytes += data.length;
-    // OpenSSL reads the data inside `write`, unless another write is in progress.
-    if (this.#openWrites++ > 0) {
-      data = Buffer.from(data);
-      this.queuedBytes += data.length;
+    if (this.#openWrites++ > 0 || this.#direct === null) {
+      return void this.#socket!.write(ownCopy(data), this.#onWritten);
     }
-    this.socket.write(data, this.#onWritten);
+    this.#isEncrypting = true;
+    this.#direct.write(data, this.#onWritten);
+    this.#isEncrypting = false;
   }
 
   /** Sends close_notify. */
   sayGoodbye(): void {
     this.#openWrites++;
-    this.socket.end(this.#onWritten);
+    this.#socket!.end(this.#onWritten);
   }
 
   destroy(): void {
-    this.socket.destroy();
+    (this.#socket ?? this.#stream).destroy();
   }
 
-  /** Ends the write in progress, which would otherwise last until Node's next iteration. */
-  #hurry(): void {
-    this.#isHurrying = true;
-    while (this.isWriting && this.#hasUnconfirmedOutput) {
-      this.#hasUnconfirmedOutput = false;
-      confirmWrite(this.socket);
-    }
-    this.#isHurrying = false;
+  #adopt(socket: Tls.TLSSocket): void {
+    const listener = this.#listener;
+    this.#socket = socket;
+    socket.on('data', (chunk: Buffer) => listener.plaintext(ownCopy(chunk)));
+    socket.on('end', () => listener.peerSaidGoodbye());
+    socket.on('error', (error) => this.#fail(error));
+    if (!canUseTlsInternals()) return;
+    this.#direct = new DirectWire(socket, recordSpace(), {
+      ciphertext: listener.ciphertext,
+      decrypted: (count) => this.#join(count),
+    });
   }
 
   readonly #onWritten = (error?: Error | null): void => {
     if (error) this.#fail(error);
-    this.#openWrites--;
-    this.queuedBytes = this.socket.writableLength;
-    if (this.isWriting || this.#isHurrying) return;
-    this.burstBytes = 0;
-    this.#listener.written();
+    if (--this.#openWrites === 0 && !this.#isEncrypting) this.#listener.written();
   };
 
   #join(count: number): void {
@@ -127,8 +126,7 @@ export class Engine {
 
   #passOnJoined(): void {
     if (this.#joinedBytes === 0) return;
-    const chunk = Buffer.allocUnsafe(this.#joinedBytes);
-    joinSpace().copy(chunk, 0, 0, chunk.length);
+    const chunk = ownCopy(joinSpace(), 0, this.#joinedBytes);
     this.#joinedBytes = 0;
     noteFreshMemory(chunk.length);
     this.#listener.plaintext(chunk);

@@ -2,6 +2,8 @@ import { TimeoutError } from '../../basics/errors.js';
 import { systemError } from '../../sys/errors.js';
 import type { TlsSettings } from './options.js';
 
+/** OpenSSL's name for it. Node itself never reports the difference. */
+const TRUNCATED = 'ERR_SSL_UNEXPECTED_EOF_WHILE_READING';
 const UNKNOWN_ISSUER =
   "the peer's certificate has an unknown issuer. To trust that issuer, pass it as ssl: { ca }";
 const NOT_TLS = 'the peer sent something other than TLS. Check the port, and that both use TLS';
@@ -61,8 +63,11 @@ export function truncated(settings: TlsSettings): Error {
     `The TLS connection${withPeer(settings)} ended without close_notify, so its data may be ` +
       'truncated. If your protocol marks its own end, pass ssl: { allowTruncation: true }.',
   );
-  // OpenSSL's name for it. Node itself never reports the difference.
-  return Object.assign(error, { code: 'ERR_SSL_UNEXPECTED_EOF_WHILE_READING' });
+  return Object.assign(error, { code: TRUNCATED });
+}
+
+export function isTruncation(error: NodeJS.ErrnoException): boolean {
+  return error.code === TRUNCATED;
 }
 
 export function shutdownTimedOut(settings: TlsSettings): Error {

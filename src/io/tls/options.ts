@@ -1,11 +1,15 @@
 import type * as Tls from 'node:tls';
-import { domainToASCII } from 'node:url';
 import { type Delay, toSeconds } from '../../basics/delay.js';
-import { describeValue } from '../../basics/errors.js';
+import { describeValue, NotImplementedError } from '../../basics/errors.js';
 import { nodeTls } from '../../host/node-modules.js';
+import { isSecureContext } from '../../host/tls-internals.js';
+import { canUseTlsInternals } from '../../host/tls-rehearsal.js';
+import { certificateName } from './names.js';
 
 const HANDSHAKE_TIMEOUT = 60;
 const SHUTDOWN_TIMEOUT = 30;
+/** Without a session context, OpenSSL refuses clients that resume with a certificate. */
+const SERVER_DEFAULTS = { honorCipherOrder: true, sessionIdContext: 'asyncio-ts' };
 
 /** The options of `node:tls` that are about TLS, not about a socket, and one of our own. */
 export interface SslOptions
@@ -45,6 +49,8 @@ export interface TlsSettings {
   readonly context: Tls.SecureContext;
   /** What goes to `node:tls` besides the context. */
   readonly options: SslOptions;
+  /** For a `tls.Server`, where only that can verify clients. */
+  readonly serverOptions: SslOptions | null;
   /** The name or address to verify. It is empty on a server, and where any name will do. */
   readonly hostname: string;
   readonly allowTruncation: boolean;
@@ -142,15 +148,21 @@ export function prepareTls(
         .map((key) => [key, given[key]]),
     ),
     context: given.secureContext ?? createContext(given, side),
+    serverOptions: side === 'server' ? serverOptionsFor(given) : null,
   };
+}
+
+function serverOptionsFor(ssl: SslOptions): SslOptions | null {
+  if (!ssl.requestCert || canUseTlsInternals()) return null;
+  if (!isGiven(ssl.secureContext)) return { ...SERVER_DEFAULTS, ...ssl };
+  throw new NotImplementedError(
+    'This runtime cannot verify clients with a ready-made secureContext. ' +
+      'Pass ssl: { key, cert, ca, requestCert: true } instead.',
+  );
 }
 
 function isGiven<T>(value: T): value is NonNullable<T> {
   return value !== undefined && value !== null;
-}
-
-function isSecureContext(value: unknown): value is Tls.SecureContext {
-  return value instanceof (nodeTls() as unknown as { SecureContext: typeof Object }).SecureContext;
 }
 
 function toSslOptions(ssl: true | Tls.SecureContext | SslOptions): SslOptions {
@@ -216,9 +228,7 @@ function createContext(ssl: SslOptions, side: 'client' | 'server'): Tls.SecureCo
     throw new TypeError('A TLS server needs a certificate. Pass ssl: { key, cert }.');
   }
   for (const key of ['ca', 'cert', 'key'] as const) checkPem(ssl[key], key);
-  // Without a session context, OpenSSL refuses clients that resume with a certificate.
-  const defaults = side === 'server' && { honorCipherOrder: true, sessionIdContext: 'asyncio-ts' };
-  return nodeTls().createSecureContext({ ...defaults, ...ssl });
+  return nodeTls().createSecureContext({ ...(side === 'server' && SERVER_DEFAULTS), ...ssl });
 }
 
 /** Node takes a file name as `ca` without complaint, and then trusts nobody. */
@@ -240,12 +250,7 @@ function nameToVerify(explicit: unknown, ssl: SslOptions, host: string | null): 
   if (typeof name !== 'string') {
     throw new TypeError(`serverHostname must be a string, but is ${describeValue(name)}.`);
   }
-  if (name === '') return '';
-  // Certificates hold ASCII names with no final dot, and addresses with no interface.
-  const ascii = /^\p{ASCII}*$/u.test(name) ? name : domainToASCII(name);
-  const bare = ascii.includes(':') ? ascii.replace(/%.*/, '') : ascii.replace(/\.$/, '');
-  if (/^[\w:-][\w.:-]{0,252}$/.test(bare)) return bare;
-  throw new RangeError(`serverHostname must be a name or an address, not ${describeValue(name)}.`);
+  return name === '' ? '' : certificateName(name);
 }
 
 function toTimeout(

@@ -1,9 +1,14 @@
+import { isExiting } from './at-exit.js';
 import type { Engine } from './engine.js';
 
 /** The most plaintext encrypted at once. More saves system calls, but falls out of the cache. */
 const SLICE_SIZE = 256 * 1024;
 /** A write of this size is worth a system call of its own, and is never copied. */
 const LARGE_WRITE = 48 * 1024;
+/** So many small writes in a row leave at once, as on a plain connection. More are a bulk. */
+const PROMPT_WRITES = 4;
+/** About two milliseconds of encrypting, after which a writer should let others run. */
+const BURST_LIMIT = 4 * 1024 * 1024;
 const SMALLEST_BLOCK = 1024;
 
 const EMPTY = Buffer.alloc(0);
@@ -24,11 +29,18 @@ function returnBlock(block: Buffer): void {
   if (block !== EMPTY) spareBlocks.set(block.length, block);
 }
 
-/** Plaintext on its way into the engine. Small writes that follow each other go in together. */
+/**
+ * Plaintext on its way into the engine. A burst is what is written between two steps of the
+ * channel. In a long one, small writes go in together.
+ */
 export class Outgoing {
+  /** All that has ever been added. */
+  totalBytes = 0;
   readonly #engine: Engine;
   #block: Buffer = EMPTY;
   #gathered = 0;
+  #burstWrites = 0;
+  #burstBytes = 0;
 
   constructor(engine: Engine) {
     this.#engine = engine;
@@ -39,18 +51,32 @@ export class Outgoing {
     return this.#gathered + this.#engine.queuedBytes;
   }
 
+  /** The size of the burst, once that is too long. */
+  get overdueBytes(): number {
+    return this.#burstBytes < BURST_LIMIT ? 0 : this.#burstBytes;
+  }
+
   get isEmpty(): boolean {
     return this.#gathered === 0 && !this.#engine.isWriting;
   }
 
-  /** Encrypts `data`, or copies it for `flush` if it is small and `mayWait`. */
-  add(data: Uint8Array, mayWait: boolean): void {
-    if (mayWait && data.length < LARGE_WRITE) return this.#gather(data);
-    this.flush();
-    if (data.length <= SLICE_SIZE) return this.#engine.encrypt(data);
-    for (let start = 0; start < data.length; start += SLICE_SIZE) {
-      this.#engine.encrypt(data.subarray(start, start + SLICE_SIZE));
-    }
+  /** Whether a step must come, to flush and to end the burst. */
+  get needsStep(): boolean {
+    return this.#gathered > 0 || this.#burstBytes >= LARGE_WRITE;
+  }
+
+  /** `isBlocked` says that ciphertext would have to wait, so that small writes may as well. */
+  write(data: Uint8Array, isBlocked: boolean): void {
+    this.#add(data, this.#mayWait(isBlocked));
+  }
+
+  writeMany(chunks: readonly Uint8Array[], isBlocked: boolean): void {
+    for (const chunk of chunks) this.#add(chunk, true);
+    if (!this.#mayWait(isBlocked)) this.flush();
+  }
+
+  endBurst(): void {
+    this.#burstWrites = this.#burstBytes = 0;
   }
 
   /** Encrypts what has been gathered. */
@@ -66,6 +92,21 @@ export class Outgoing {
   clear(): void {
     this.#block = EMPTY;
     this.#gathered = 0;
+  }
+
+  #mayWait(isBlocked: boolean): boolean {
+    return (++this.#burstWrites > PROMPT_WRITES || isBlocked) && !isExiting();
+  }
+
+  #add(data: Uint8Array, mayWait: boolean): void {
+    this.totalBytes += data.length;
+    this.#burstBytes += data.length;
+    if (mayWait && data.length < LARGE_WRITE) return this.#gather(data);
+    this.flush();
+    if (data.length <= SLICE_SIZE) return this.#engine.encrypt(data);
+    for (let start = 0; start < data.length; start += SLICE_SIZE) {
+      this.#engine.encrypt(data.subarray(start, start + SLICE_SIZE));
+    }
   }
 
   #gather(data: Uint8Array): void {

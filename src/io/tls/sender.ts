@@ -6,6 +6,12 @@ import type { StreamChannel } from '../backend.js';
 /** The inner channel copies what the kernel refuses, so it is never offered more than this. */
 const SLICE_SIZE = 256 * 1024;
 
+/** The inner channel may hold this much for a batch of its own, though the kernel has room. */
+const BATCHED_SIZE = 32 * 1024;
+
+/** Too small to be worth slicing, counting or freeing. */
+const SMALL_SIZE = 8 * 1024;
+
 /** Ciphertext on its way into the inner channel. */
 export class Sender {
   readonly #inner: StreamChannel;
@@ -27,8 +33,16 @@ export class Sender {
     return this.#waitingBytes === 0 && this.#inner.isFlushed;
   }
 
+  /** Whether more ciphertext would have to wait here. */
+  get isBlocked(): boolean {
+    return this.#waitingBytes > 0 || this.#inner.bufferedBytes > BATCHED_SIZE;
+  }
+
   /** Takes `chunks` over. */
   add(chunks: readonly Buffer[]): void {
+    if (chunks.length === 1 && chunks[0].length <= SMALL_SIZE && !this.isBlocked) {
+      return this.#inner.write(chunks[0]);
+    }
     for (const chunk of chunks) {
       this.#waiting.push(chunk);
       this.#waitingBytes += chunk.length;
@@ -38,7 +52,7 @@ export class Sender {
   }
 
   advance(): void {
-    while (this.#waitingBytes > 0 && this.#inner.bufferedBytes === 0) this.#sendSlice();
+    while (this.#waitingBytes > 0 && this.#inner.bufferedBytes <= BATCHED_SIZE) this.#sendSlice();
   }
 
   clear(): void {

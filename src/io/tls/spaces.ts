@@ -14,11 +14,6 @@ export function inputSpace(): Buffer {
   return (input ??= Buffer.allocUnsafeSlow(READ_SIZE));
 }
 
-/** Stops reusing the input space if `chunk`, which somebody has kept, lies in it. */
-export function giveUpInputSpace(chunk: Buffer): void {
-  if (chunk.buffer === input?.buffer) input = null;
-}
-
 /** Where one record is decrypted. */
 export function recordSpace(): Buffer {
   return (record ??= Buffer.allocUnsafeSlow(RECORD_SIZE));
