@@ -1,6 +1,7 @@
 import { isUint8Array } from 'node:util/types';
 import { Deque } from '../../basics/deque.js';
 import { describeValue } from '../../basics/errors.js';
+import { ownConcat, ownCopy } from '../../basics/own-memory.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import type { IoEventLoop } from '../../io/io-event-loop.js';
 import { deliverChunk } from '../../io/tls/deliver.js';
@@ -22,6 +23,7 @@ function asError(reason: unknown): Error {
  */
 export abstract class ForeignChannel implements StreamChannel {
   bufferedBytes = 0;
+  writeError: Error | null = null;
   readonly #loop: IoEventLoop;
   readonly #chunks = new Deque<Buffer>();
   #sink: StreamSink | null = null;
@@ -41,7 +43,7 @@ export abstract class ForeignChannel implements StreamChannel {
 
   /** Asks for one chunk, to be given to `receive` now or later. */
   protected abstract pull(): void;
-  /** Sends `chunk`, which it may keep, and calls `wrote` or `fail`. */
+  /** Sends `chunk`, which it may keep, and calls `wrote` or `outputBroke`. */
   protected abstract send(chunk: Buffer): void;
   /** Ends the outgoing direction, and calls `outputEnded` or `fail`. */
   protected abstract endOutput(): void;
@@ -74,7 +76,7 @@ export abstract class ForeignChannel implements StreamChannel {
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
-    const copy = Buffer.concat(chunks);
+    const copy = ownConcat(chunks);
     this.bufferedBytes += copy.length;
     this.send(copy);
   }
@@ -136,7 +138,8 @@ export abstract class ForeignChannel implements StreamChannel {
     if (!isUint8Array(chunk)) {
       this.inputBroke(new TypeError(`The stream gave ${describeValue(chunk)} in place of bytes.`));
     } else if (chunk.length > 0) {
-      this.#chunks.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
+      // Its memory is the producer's, who may reuse it, or have given it to others too.
+      this.#chunks.push(ownCopy(chunk));
     }
     this.schedule();
   }
@@ -156,6 +159,12 @@ export abstract class ForeignChannel implements StreamChannel {
     this.bufferedBytes -= count;
     this.#hasSent = true;
     this.schedule();
+  }
+
+  /** Like `fail`, and written bytes were lost. */
+  protected outputBroke(reason: unknown): void {
+    this.writeError ??= asError(reason);
+    this.fail(this.writeError);
   }
 
   protected outputEnded(): void {

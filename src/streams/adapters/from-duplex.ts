@@ -44,7 +44,7 @@ class DuplexChannel extends ForeignChannel {
   protected send(chunk: Buffer): void {
     const { length } = chunk;
     this.#duplex.write(chunk, (error) =>
-      error ? this.fail(this.#duplex.errored ?? error) : this.wrote(length),
+      error ? this.outputBroke(this.#duplex.errored ?? error) : this.wrote(length),
     );
   }
 

@@ -55,11 +55,9 @@ class WebChannel extends ForeignChannel {
 
   protected send(chunk: Buffer): void {
     const { length } = chunk;
-    // A sink may transfer its chunk's memory, so that must not be a part of Node's shared pool.
-    const own = length === chunk.buffer.byteLength ? chunk : new Uint8Array(chunk);
-    this.#writer.write(own).then(
+    this.#writer.write(chunk).then(
       () => this.wrote(length),
-      (reason) => this.fail(reason),
+      (reason) => this.outputBroke(reason),
     );
   }
 

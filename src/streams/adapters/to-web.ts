@@ -38,7 +38,7 @@ class WebConnection implements WebStreams {
   async #pull(): Promise<void> {
     const chunk = await this.#streams.read();
     if (this.#isInputOver) return;
-    // A copy, since web code may transfer a chunk's memory, which ours shares with other chunks.
+    // A copy, since a web stream's chunk is a plain Uint8Array that fills its memory.
     if (chunk.length > 0) return this.#input.enqueue(new Uint8Array(chunk));
     this.#input.close();
     this.#endInput();
@@ -58,7 +58,7 @@ class WebConnection implements WebStreams {
 
   async #write(chunk: Data): Promise<void> {
     try {
-      await this.#streams.write([chunk]);
+      await this.#streams.write(chunk);
     } catch (error) {
       // The stream is errored from here on, and can no longer be closed.
       if (error instanceof TypeError) this.#abort(error);

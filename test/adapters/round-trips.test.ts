@@ -31,7 +31,7 @@ import {
   overfill,
   serve,
   until,
-} from './support.js';
+} from '../streams/support.js';
 
 const real = { needs: 'real' } as const;
 

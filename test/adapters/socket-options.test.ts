@@ -19,7 +19,7 @@ import {
 } from 'asyncio-ts';
 import { onEachLoop } from '../contract/loops.js';
 import { scratchPath } from '../contract/support.js';
-import { connectedPair, host, serve } from './support.js';
+import { connectedPair, host, serve } from '../streams/support.js';
 
 const real = { needs: 'real' } as const;
 
