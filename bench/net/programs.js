@@ -87,13 +87,13 @@ export class Programs {
     for (const { pid } of servers) execFileSync('taskset', ['-a', '-p', '-c', `${core}`, `${pid}`]);
   }
 
-  startClient(server, { mode, connections, size }, seconds) {
-    const args = [mode, server.port, server.pid, seconds, connections, size];
+  startClient(server, { mode, connections, size }, seconds, way = 'sleeping') {
+    const args = [mode, server.port, server.pid, seconds, connections, size, way];
     return new Program(pinned(this.#cores?.[1], [join(this.#folder, 'client'), ...args]));
   }
 
-  async runClient(server, load, seconds) {
-    const client = this.startClient(server, load, seconds);
+  async runClient(server, load, seconds, way) {
+    const client = this.startClient(server, load, seconds, way);
     const result = await client.answer();
     await client.stop();
     return result;

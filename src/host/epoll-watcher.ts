@@ -1,8 +1,8 @@
-import { clearInterval, setImmediate, setInterval } from 'node:timers';
 import { warn } from '../basics/debug.js';
 import { claim, closeDescriptor } from '../sys/descriptors.js';
 import { Epoll, EPOLLOUT } from '../sys/epoll.js';
 import { newPlaceholder, openEpollHandle, type StreamHandle } from './stream-handle.js';
+import { clearInterval, setImmediate, setInterval } from './timers.js';
 
 /** A working handle calls back in every turn of Node's loop. Two calls show that it goes on. */
 const PROBE_CALLS = 2;

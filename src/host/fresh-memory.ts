@@ -1,4 +1,5 @@
 import { release } from './release.js';
+import { realNow } from './timers.js';
 
 /** A program that takes longer than `BULK_MS` to move this much has nothing to gain. */
 const BULK_BYTES = 32 * 1024 * 1024;
@@ -9,17 +10,19 @@ const BLOCK_SIZE = 31 * 1024 * 1024;
 /** Calls `onBulk` once, when bytes are first noted at the rate of a bulk transfer. */
 export class BulkDetector {
   readonly #onBulk: () => void;
+  readonly #now: () => number;
   #bytesLeft = BULK_BYTES;
   #since: number | null = null;
 
-  constructor(onBulk: () => void) {
+  constructor(onBulk: () => void, now = realNow) {
+    this.#now = now;
     this.#onBulk = onBulk;
   }
 
   note(bytes: number): void {
-    this.#since ??= performance.now();
+    this.#since ??= this.#now();
     if ((this.#bytesLeft -= bytes) > 0) return;
-    const isBulk = performance.now() - this.#since <= BULK_MS;
+    const isBulk = this.#now() - this.#since <= BULK_MS;
     this.#bytesLeft = isBulk ? Infinity : BULK_BYTES;
     this.#since = null;
     if (isBulk) this.#onBulk();

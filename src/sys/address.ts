@@ -25,6 +25,8 @@ export function checkUnixPath(path: unknown, name = 'path'): asserts path is str
     throw new TypeError(`${name} must be a string, not ${describeValue(path)}.`);
   }
   if (path === '') throw new RangeError(`${name} must not be empty.`);
+  // The name of a Windows pipe has a limit of its own, which the proactor loop checks.
+  if (process.platform === 'win32' && /^[\\/]{2}[.?][\\/]pipe[\\/][^\0]*$/i.test(path)) return;
   const isAbstract = path.startsWith('\0');
   if (!isAbstract && path.includes('\0')) {
     throw new RangeError(`${name} may contain NUL only as an abstract name, which starts with it.`);

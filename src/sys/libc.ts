@@ -1,4 +1,4 @@
-import { bind, type CFunction, errnoCell } from './native.js';
+import { bind, type CFunction } from './native.js';
 
 /**
  * The C functions in use. Nothing here checks a length: that is the job of the typed wrappers in
@@ -50,18 +50,11 @@ const PROTOTYPES = {
 
 type Returns<Name> = Name extends 'ifIndexToName' | 'inetNtop' ? string | null : number;
 
-export type Libc = { readonly [Name in keyof typeof PROTOTYPES]: CFunction<Returns<Name>> } & {
-  readonly errno: Int32Array;
-};
+export type Libc = { readonly [Name in keyof typeof PROTOTYPES]: CFunction<Returns<Name>> };
 
 let loaded: Libc | null = null;
 
 /** The C library, loaded on first use. Ask `selectorUnavailableReason()` whether it can be. */
 export function libc(): Libc {
-  return (loaded ??= Object.assign(bind(PROTOTYPES), { errno: errnoCell() }) as unknown as Libc);
-}
-
-/** @deprecated For the functions that are not yet bound by `bind`. */
-export function orErrno(result: number): number {
-  return result < 0 ? -loaded!.errno[0] : result;
+  return (loaded ??= bind(PROTOTYPES) as unknown as Libc);
 }

@@ -101,7 +101,7 @@ export function viewOf(address: bigint, size: number): ArrayBuffer {
   return whileBinding(() => native().koffi.view(address, size));
 }
 
-/** @deprecated For the functions that are not yet bound here. */
-export function errnoCell(): Int32Array {
-  return native().errno;
+/** Whether koffi has been loaded already, so that using it costs nothing more. */
+export function isNativeLoaded(): boolean {
+  return loaded !== null;
 }

@@ -1,3 +1,4 @@
+import { NotImplementedError } from '../basics/errors.js';
 import { ownCopy } from '../basics/own-memory.js';
 import type { SocketAddress } from './address.js';
 import { asBytes, checkBuffer, checkInt, realLength } from './bytes.js';
@@ -287,9 +288,8 @@ function checkKind(family: number, type: number, proto: number): Kind {
 function checkPlatform(): void {
   const reason = systemCallsUnavailableReason();
   if (reason === null) return;
-  const error = systemError('ENOSYS', 'socket');
-  error.message = `Raw sockets are not available: ${reason}.`;
-  throw error;
+  const error = new NotImplementedError(`Raw sockets are not available: ${reason}.`);
+  throw Object.assign(error, systemError('ENOSYS', 'socket'));
 }
 
 function spaceFor(bufsize: number, flags: number): Buffer {

@@ -173,7 +173,7 @@ onRing('after a slow step, replies go out at once', async (loop, t) => {
   const { protocol, transport, peer } = await withRawPeer(loop);
   const buffered: number[] = [];
   let now = performance.now();
-  t.mock.method(performance, 'now', () => now);
+  t.mock.method(loop.scheduler.stopwatch, 'now', () => now);
   protocol.dataReceived = () => {
     transport.write('x');
     buffered.push(transport.getWriteBufferSize());
@@ -191,7 +191,7 @@ onRing('the first reply of a round does not wait for all the slow callbacks', as
   const all = [await withRawPeer(loop), await withRawPeer(loop), await withRawPeer(loop)];
   const waiting: number[] = [];
   let now = performance.now();
-  t.mock.method(performance, 'now', () => now);
+  t.mock.method(loop.scheduler.stopwatch, 'now', () => now);
   for (const { protocol, transport, peer } of all) {
     protocol.dataReceived = () => {
       now += 5;

@@ -58,9 +58,8 @@ test('a closed port is used to free memory only if it does', async (t) => {
 
 test('the allocator is tuned for a bulk rate only, and not if that is switched off', (t) => {
   let now = 0;
-  t.mock.method(performance, 'now', () => now);
   const onBulk = t.mock.fn();
-  const detector = new BulkDetector(onBulk);
+  const detector = new BulkDetector(onBulk, () => now);
   for (let i = 0; i < 1000; i++, now += 100) detector.note(MIB);
   assert.equal(onBulk.mock.callCount(), 0);
   for (let i = 0; i < 1000; i++, now += 1) detector.note(MIB);

@@ -9,7 +9,7 @@ import { abstractName } from '../sys/support.js';
 import { onSelector, receive, withRawPeer } from './support.js';
 
 /** Has the next calls of `name` give `errors`, one each. */
-function failing(t: TestContext, name: Exclude<keyof Libc, 'errno'>, ...errors: number[]) {
+function failing(t: TestContext, name: keyof Libc, ...errors: number[]) {
   const { mock } = t.mock.method(libc(), name as 'send');
   errors.forEach((error, call) => mock.mockImplementationOnce(() => error, call));
 }

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import * as asyncio from 'asyncio-ts';
+import { loopbackCertificates } from '../support/certificates.js';
 import { Random } from '../support/random.js';
 import { client, counts, echo, holdConnections } from './traffic.js';
 
@@ -13,6 +14,8 @@ const SERVERS = 4;
 const TIME_LIMIT_SECONDS = 900;
 /** The engine's own caches drift by a few hundred KiB. */
 const MAX_HEAP_GROWTH = 1.5 * 2 ** 20;
+
+const { ca, key, cert } = await loopbackCertificates();
 
 const descriptorCount = () => readdirSync('/dev/fd').length;
 const mebibytes = (bytes: number) => (bytes / 2 ** 20).toFixed(1);
@@ -38,9 +41,15 @@ async function soak() {
   asyncio.getRunningLoop().setExceptionHandler((_loop, context) => reports.push(context));
   const listen = () => asyncio.startServer(echo, { host: '127.0.0.1', port: 0, backlog: 1024 });
   const servers = await asyncio.gather(Array.from({ length: SERVERS }, () => listen));
-  const addresses = servers.map((server) => server.sockets[0].getsockname());
+  const plain = servers.map((server) => server.sockets[0].getsockname());
+  const secure = await asyncio.startServer(echo, {
+    host: '127.0.0.1',
+    port: 0,
+    ssl: { key, cert },
+  });
+  const addresses = [...plain, { ...secure.sockets[0].getsockname(), ssl: { ca } }];
 
-  await holdConnections(addresses[0], CONNECTIONS);
+  await holdConnections(plain[0], CONNECTIONS);
   console.log(`  held ${CONNECTIONS} connections at once`);
 
   const memory: number[] = [];
@@ -73,6 +82,8 @@ async function soak() {
 async function warmUp() {
   const server = await asyncio.startServer(echo, { host: '127.0.0.1', port: 0 });
   server.close();
+  // The selector loop's probe of its host takes a few turns, and two descriptors.
+  await asyncio.sleep(0.05);
 }
 
 for (const Loop of [asyncio.SelectorEventLoop, asyncio.ProactorEventLoop]) {

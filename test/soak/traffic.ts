@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import * as asyncio from 'asyncio-ts';
-import type { InetAddress, StreamReader, StreamWriter } from 'asyncio-ts';
+import type { ConnectionOptions, InetAddress, StreamReader, StreamWriter } from 'asyncio-ts';
 import { Random } from '../support/random.js';
 
 const STALL_BYTES = 1 << 20;
@@ -17,14 +17,32 @@ export const counts = {
   resets: 0,
   halfCloses: 0,
   stalls: 0,
+  secureConnections: 0,
+  transfers: 0,
 };
+
+/** Takes a chunk's memory away, as posting it to a worker does. It must hold nothing else. */
+function transferred(chunk: Buffer) {
+  const { length, byteOffset } = chunk;
+  const memory = chunk.buffer as ArrayBuffer;
+  const moved = Buffer.from(structuredClone(memory, { transfer: [memory] }));
+  assert.deepEqual([byteOffset, chunk.length], [0, 0], 'A chunk shares its memory.');
+  assert.ok(
+    moved.subarray(length).every((byte) => byte === 0),
+    'A chunk carries other bytes.',
+  );
+  counts.transfers++;
+  return moved.subarray(0, length);
+}
+
+const sometimesTransferred = (chunk: Buffer) => (source.chance(0.05) ? transferred(chunk) : chunk);
 
 /** Echoes, and now and then stalls. */
 export async function echo(reader: StreamReader, writer: StreamWriter) {
   try {
     for (let chunk; (chunk = await reader.read(65_536)).length > 0;) {
       if (source.chance(0.001)) await asyncio.sleep(0.002);
-      writer.write(chunk);
+      writer.write(sometimesTransferred(chunk));
       await writer.drain();
     }
   } catch (error) {
@@ -40,7 +58,7 @@ function message(random: Random, size = random.int(1, random.chance(0.02) ? 40_0
 }
 
 function check(received: Buffer, sent: Buffer) {
-  assert.ok(received.equals(sent), 'The echo differs from what was sent.');
+  assert.ok(sometimesTransferred(received).equals(sent), 'The echo differs from what was sent.');
   counts.messages++;
 }
 
@@ -80,14 +98,18 @@ async function exchange(reader: StreamReader, writer: StreamWriter, random: Rand
   check(await reader.readexactly(sent.length), sent);
 }
 
-async function session(address: InetAddress, random: Random) {
+async function session(address: ConnectionOptions, random: Random) {
   const { reader, writer } = await asyncio.openConnection(address);
   counts.connections++;
+  if (address.ssl) counts.secureConnections++;
   try {
     for (let left = random.int(1, 150); left > 0; left--) await exchange(reader, writer, random);
     const last = message(random);
     writer.write(last);
-    if (random.chance(0.5)) {
+    const isOrderly = random.chance(0.5);
+    if (isOrderly && !writer.canWriteEof()) {
+      check(await reader.readexactly(last.length), last);
+    } else if (isOrderly) {
       writer.writeEof();
       check(await reader.read(), last);
       counts.halfCloses++;
@@ -104,7 +126,7 @@ async function session(address: InetAddress, random: Random) {
 }
 
 /** Runs sessions one after another, cancelling some, until `counts.messages` reaches `goal`. */
-export async function client(addresses: InetAddress[], random: Random, goal: number) {
+export async function client(addresses: ConnectionOptions[], random: Random, goal: number) {
   while (counts.messages < goal) {
     const task = asyncio.createTask(() => session(random.pick(addresses), random));
     if (random.chance(0.3)) {

@@ -32,3 +32,18 @@ export function announce(port) {
     }, 100);
   });
 }
+
+const BATCH = 500;
+
+/** Gives a function to call with each line's length. It answers each batch with their total. */
+export function tally(output) {
+  let [count, total] = [0, 0];
+  return (length) => {
+    total += length;
+    if (++count < BATCH) return;
+    const answer = Buffer.alloc(4);
+    answer.writeUInt32BE(total);
+    output.write(answer);
+    count = total = 0;
+  };
+}

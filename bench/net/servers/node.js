@@ -1,9 +1,35 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { announce, checkDatagram } from './control.js';
+import { createInterface } from 'node:readline';
+import { announce, checkDatagram, tally } from './control.js';
+
+/** The next `size` bytes, or null at the end. */
+async function readExactly(socket, size) {
+  for (let data; !socket.readableEnded;) {
+    if ((data = socket.read(size)) !== null) return data;
+    await new Promise((resolve) => {
+      const wake = () => resolve(void socket.off('readable', wake).off('end', wake));
+      socket.on('readable', wake).on('end', wake);
+    });
+  }
+  return null;
+}
 
 const handlers = {
+  async lines(socket) {
+    const count = tally(socket);
+    for await (const line of createInterface({ input: socket })) count(line.length);
+  },
+  async records(socket) {
+    const count = tally(socket);
+    for (let head; (head = await readExactly(socket, 4)) !== null;) {
+      count((await readExactly(socket, head.readUInt32BE())).length);
+    }
+  },
+  once(socket) {
+    socket.once('data', (data) => socket.end(data));
+  },
   protocol(socket) {
     socket.on('data', (data) => socket.write(data));
   },

@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { NotImplementedError } from '../../basics/errors.js';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { closeDescriptor, duplicate } from '../../sys/descriptors.js';
 import { checkResult } from '../../sys/errors.js';
@@ -62,6 +63,11 @@ function takeFromOwner(
   fd: number,
   direction: Direction,
 ): StreamChannel {
+  if (process.platform === 'win32') {
+    throw new NotImplementedError(
+      'On Windows a FileHandle cannot be taken over. Pass a descriptor from fs.openSync().',
+    );
+  }
   const { backend } = loop;
   const hasSystemCalls = backend.descriptors !== undefined;
   const mode = direction === 'read' ? constants.O_RDONLY : constants.O_WRONLY;

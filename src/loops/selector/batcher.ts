@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import type { Runnable, Scheduler } from '../../core/scheduling/scheduler.js';
 import { Ring } from '../../sys/ring.js';
 
@@ -84,7 +83,7 @@ export class Batcher implements Runnable {
     ring.slots[index].set(data, staged);
     ring.prepareSend(index, member.descriptor, staged + length);
     if (staged > 0) return true;
-    if (index === 0) this.#firstStagedAt = performance.now();
+    if (index === 0) this.#firstStagedAt = this.#now();
     writers.push(member);
     this.#credit--;
     this.#enqueue();
@@ -115,11 +114,15 @@ export class Batcher implements Runnable {
     if (active.delete(this) && active.size === 0) process.off('exit', sendAllAtExit);
   }
 
+  #now(): number {
+    return this.#scheduler.stopwatch.now();
+  }
+
   /** Whether the batch is full or overdue. The clock is read only as its size doubles. */
   #isDue(): boolean {
     const size = this.#writers.length;
     if (size === 0 || (size & (size - 1)) !== 0) return false;
-    return size === Ring.SLOTS || performance.now() - this.#firstStagedAt > LONGEST_WAIT_MS;
+    return size === Ring.SLOTS || this.#now() - this.#firstStagedAt > LONGEST_WAIT_MS;
   }
 
   #openRing(): boolean {
@@ -138,7 +141,7 @@ export class Batcher implements Runnable {
   }
 
   #allowWrites(reads: number): void {
-    if (this.#ring === null || performance.now() < this.#slowUntil) return;
+    if (this.#ring === null || this.#now() < this.#slowUntil) return;
     this.#credit = Math.max(this.#credit, WRITES_PER_READ * reads);
     // Behind the readers' steps, so that replies from callbacks go out in the same iteration.
     this.#enqueue();
@@ -154,7 +157,7 @@ export class Batcher implements Runnable {
     const ring = this.#ring!;
     const writers = this.#writers;
     this.#writers = [];
-    const now = performance.now();
+    const now = this.#now();
     if (now - this.#firstStagedAt > LONGEST_WAIT_MS) {
       this.#slowUntil = now + SLOW_SPELL_MS;
       this.#credit = 0;

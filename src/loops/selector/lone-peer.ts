@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks';
+import { realNow } from '../../host/timers.js';
 
 /** A descriptor is a lone peer's once this many polls in a row have found input on it alone. */
 const STREAK = 4;
@@ -23,7 +23,7 @@ export class LonePeer {
   #penalty = 0;
   #skipsLeft = 0;
 
-  constructor(clock: { now(): number } = performance) {
+  constructor(clock: { now(): number } = { now: realNow }) {
     this.#clock = clock;
   }
 
