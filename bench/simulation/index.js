@@ -1,10 +1,15 @@
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { setTimeout as delay } from 'node:timers/promises';
 import { gather, getRunningLoop, openConnection, run, sleep, startServer } from 'asyncio-ts';
-import { getNetwork, SimulatedEventLoop } from 'asyncio-ts/testing';
+import { explore, getNetwork, SimulatedEventLoop } from 'asyncio-ts/testing';
 
 const HOSTS = ['a', 'b', 'c', 'd', 'e'];
 const PORT = 7000;
 const BEATS = 3600;
 const JUMPS = 20_000;
+const REQUESTS = 10;
+const RUNS = 50;
 
 /** Each of these listens on the current host, and gives a function that sends to every peer. */
 const TRANSPORTS = {
@@ -55,6 +60,32 @@ async function jumpCost(sleepers) {
   return ((cpuSeconds() - start) / JUMPS) * 1e6;
 }
 
+/** Unchanged Node code: a request every six seconds, so each needs a connection of its own. */
+async function minuteOfRequests() {
+  const network = getNetwork();
+  network.setFaults({ latency: 0.01, jitter: 0.02 });
+  const server = createServer(async (request, response) => response.end(await text(request)));
+  network.host('api').start(() => server.listen(80));
+  for (let order = 0; order < REQUESTS; order++) {
+    await delay(60_000 / REQUESTS);
+    const response = await fetch('http://api/', {
+      method: 'POST',
+      body: JSON.stringify({ order }),
+    });
+    if ((await response.json()).order !== order) throw new Error('A reply was wrong.');
+  }
+}
+
+/** Milliseconds for one run of a search, with its set-up and its end. */
+async function runCost(round) {
+  const options = { seed: round * RUNS, runs: RUNS, simulateNode: true };
+  // The first runs of a process also load fetch, and compile it.
+  if (round === 0) await explore(minuteOfRequests, { ...options, runs: 5 });
+  const start = cpuSeconds();
+  await explore(minuteOfRequests, options);
+  return ((cpuSeconds() - start) / RUNS) * 1000;
+}
+
 function cpuSeconds() {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1e6;
@@ -64,8 +95,14 @@ function simulate(work, seed) {
   return run(work, { loopFactory: () => new SimulatedEventLoop({ seed }) });
 }
 
-export default async function measure({ quick, progress }) {
+export default async function measure({ quick, headlineOnly, progress }) {
   const cases = [
+    {
+      title: 'A simulated minute with ten fetch requests',
+      unit: 'ms of CPU',
+      sample: runCost,
+      headline: [],
+    },
     ...Object.entries(TRANSPORTS).map(([name, open]) => ({
       title: `An hour of heartbeats among five hosts, ${name} (72,000 messages)`,
       unit: 's of CPU',
@@ -82,7 +119,8 @@ export default async function measure({ quick, progress }) {
     })),
   ];
   const rows = [];
-  for (const { title, unit, sample } of cases) {
+  for (const { title, unit, sample, headline } of cases) {
+    if (headlineOnly && !headline) continue;
     progress(title);
     const samples = [];
     for (let round = 0; round < (quick ? 1 : 5); round++) samples.push(await sample(round));
@@ -94,6 +132,7 @@ export default async function measure({ quick, progress }) {
       samples: { [ours]: samples },
       ours,
       targets: {},
+      headline,
     });
   }
   return rows;

@@ -46,6 +46,8 @@ export class Canceller implements StepObserver {
     if (target === null || target.done() || ++this.points !== this.cancelAt) return;
     this.moment = `${nameOf(task)} ${event} ${describeWait(task)}`;
     // A step can end inside its task's frame, where this would count as the task cancelling itself.
-    frames.run(undefined, () => target.cancel());
+    // It stays on the loop, since the listeners of an abort signal are simulated code too.
+    const frame = { loop: target.loop, scope: null, context: target.getContext() };
+    frames.run(frame, () => target.cancel());
   }
 }

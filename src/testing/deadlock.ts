@@ -21,20 +21,41 @@ export class DeadlockError extends RuntimeError {
   readonly waits: readonly { readonly task: string; readonly waitingOn: string }[] = [];
 }
 
-export function deadlockError(tasks: Task[], options?: ErrorOptions): Error {
+/** What a report says besides its list of tasks. */
+export interface Circumstances {
+  /** Whether the main task has ended, so that the rest were cancelled. */
+  readonly isShutdown: boolean;
+  readonly simulatesNode: boolean;
+  /** Why the main task failed, if it did. */
+  readonly failure: ErrorOptions | undefined;
+}
+
+function preface({ isShutdown }: Circumstances): string {
+  return isShutdown ? 'The run is over and has cancelled its tasks, but some do not end. ' : '';
+}
+
+export function deadlockError(tasks: Task[], circumstances: Circumstances): Error {
   const finding =
     tasks.length === 0
       ? 'The future is pending, and no task or timer is left to settle it.'
       : 'Every task waits, and no timer is left.';
-  const advice = 'If something outside the simulation ends a wait, await that with abortable().';
+  const remedy = circumstances.simulatesNode ? 'outsideSimulation' : 'abortable';
+  const advice = `If something outside the simulation ends a wait, await that with ${remedy}().`;
   const waits = tasks.map((task) => ({ task: task.getName(), waitingOn: describeWait(task) }));
-  const error = new DeadlockError(`${finding}${listTasks(tasks)}\n${advice}`, options);
+  const error = new DeadlockError(
+    `${preface(circumstances)}${finding}${listTasks(tasks)}\n${advice}`,
+    circumstances.failure,
+  );
   return Object.assign(error, { waits });
 }
 
-export function timeLimitError(seconds: number, tasks: Task[], options?: ErrorOptions): Error {
+export function timeLimitError(
+  seconds: number,
+  tasks: Task[],
+  circumstances: Circumstances,
+): Error {
   return new TimeoutError(
-    `The run did not end within its timeLimit of ${seconds} virtual seconds.${listTasks(tasks)}`,
-    options,
+    `${preface(circumstances)}The run did not end within its timeLimit of ${seconds} virtual seconds.${listTasks(tasks)}`,
+    circumstances.failure,
   );
 }

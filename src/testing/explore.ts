@@ -26,6 +26,8 @@ export interface ExploreOptions {
   timeLimit?: Delay;
   /** As for `SimulatedEventLoop`. */
   realTimeGrace?: Delay;
+  /** As for `SimulatedEventLoop`. A failure then also shows the last events on the network. */
+  simulateNode?: boolean;
 }
 
 /** A run of `explore` failed. `cause` is what went wrong. */
@@ -51,15 +53,20 @@ class Trial {
   readonly canceller: Canceller;
   leftovers = NOTHING;
   readonly #loop: SimulatedEventLoop;
+  readonly #simulatesNode: boolean;
   readonly #failures: unknown[] = [];
+  /** As it was at the first failure. */
+  #timeline = '';
 
   constructor(options: ExploreOptions, seed: number, cancelAt?: number) {
-    const { timeLimit = DEFAULT_TIME_LIMIT, realTimeGrace } = options;
-    this.#loop = new SimulatedEventLoop({ seed, shuffle: true, timeLimit, realTimeGrace });
+    const { timeLimit = DEFAULT_TIME_LIMIT, realTimeGrace, simulateNode } = options;
+    const settings = { seed, shuffle: true, timeLimit, realTimeGrace, simulateNode };
+    this.#loop = new SimulatedEventLoop(settings);
+    this.#simulatesNode = simulateNode === true;
     this.canceller = new Canceller(cancelAt);
     if (options.cancelAt !== undefined) this.#loop.scheduler.observers.push(this.canceller);
     this.#loop.setExceptionHandler((_loop, report) =>
-      this.#failures.push('exception' in report ? report.exception : new Error(report.message)),
+      this.#fail('exception' in report ? report.exception : new Error(report.message)),
     );
   }
 
@@ -67,11 +74,15 @@ class Trial {
   async run(work: Body<unknown>, allowed?: Leftovers): Promise<void> {
     const loop = this.#loop;
     const runner = new Runner({ loopFactory: () => loop });
-    const fail = (error: unknown): void => void this.#failures.push(error);
+    const fail = (error: unknown): void => this.#fail(error);
     await this.#runWork(runner, work).catch(fail);
     if (allowed && this.#failures.length === 0) await this.#takeStock(runner, allowed).catch(fail);
     await runner.close().catch(fail);
     if (this.#failures.length > 0) throw this.#errorFor(this.#failures[0]);
+  }
+
+  #fail(error: unknown): void {
+    if (this.#failures.push(error) === 1) this.#timeline = this.#loop.network.timeline();
   }
 
   #errorFor(cause: unknown): ExploreError {
@@ -79,8 +90,16 @@ class Trial {
     const { moment, cancelAt } = this.canceller;
     const when = moment === null ? '' : `, cancelled when ${moment}`;
     const what = cause instanceof Error ? String(cause) : describeValue(cause);
-    const replay = `seed: ${seed}, runs: 1${cancelAt ? `, cancelAt: ${cancelAt}` : ''}`;
-    const message = `Seed ${seed} failed${when}: ${what}\nReplay it with explore(work, { ${replay} }).`;
+    const replay = [`seed: ${seed}`, 'runs: 1'];
+    if (cancelAt) replay.push(`cancelAt: ${cancelAt}`);
+    if (this.#simulatesNode) replay.push('simulateNode: true');
+    const message = [
+      `Seed ${seed} failed${when}: ${what}`,
+      this.#timeline,
+      `Replay it with explore(work, { ${replay.join(', ')} }).`,
+    ]
+      .filter(Boolean)
+      .join('\n');
     return new ExploreError(message, { cause, seed, cancelAt });
   }
 
@@ -141,7 +160,14 @@ async function cancelInTurn(
  * ```
  */
 export async function explore(work: Body<unknown>, options: ExploreOptions = {}): Promise<void> {
-  checkOptions(options, 'explore', ['runs', 'seed', 'cancelAt', 'timeLimit', 'realTimeGrace']);
+  checkOptions(options, 'explore', [
+    'runs',
+    'seed',
+    'cancelAt',
+    'timeLimit',
+    'realTimeGrace',
+    'simulateNode',
+  ]);
   const { cancelAt, seed = 0, runs = cancelAt === undefined ? DEFAULT_RUNS : 1 } = options;
   if (typeof work !== 'function') {
     throw new TypeError(

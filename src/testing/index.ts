@@ -6,6 +6,7 @@ export { explore, ExploreError, type ExploreOptions } from './explore.js';
 export type { Faults } from './network/faults.js';
 export type { Host } from './network/host.js';
 export type { Hosts, Network } from './network/network.js';
+export { outsideSimulation } from './node/outside.js';
 export {
   getNetwork,
   random,

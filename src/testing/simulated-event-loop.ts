@@ -1,8 +1,9 @@
 import { type Delay, toSeconds } from '../basics/delay.js';
-import { checkInteger, RuntimeError } from '../basics/errors.js';
+import { checkFlag, checkInteger, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import { frames } from '../core/context/frame.js';
 import { loopOf } from '../core/current-loop.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
 import type { ExceptionContext } from '../core/exception-context.js';
 import type { Future } from '../core/future.js';
 import type { Work } from '../core/work.js';
@@ -14,6 +15,7 @@ import { SimulatedBackend } from './network/backend.js';
 import { Fabric } from './network/fabric.js';
 import { comesFromCrashedHost } from './network/host.js';
 import { Network } from './network/network.js';
+import { NodeSimulation } from './node/simulation.js';
 import { Rng } from './rng.js';
 import { Shuffler } from './shuffler.js';
 
@@ -32,7 +34,14 @@ export interface SimulationOptions {
    * lets timers fire again. The default is 3 s.
    */
   realTimeGrace?: Delay;
+  /**
+   * Simulates Node too, for the code that runs on this loop: its timers, clocks, random numbers,
+   * sockets and names, and so `node:http` and `fetch`. Closing the loop puts everything back.
+   */
+  simulateNode?: boolean;
 }
+
+const OPTIONS = ['seed', 'shuffle', 'timeLimit', 'realTimeGrace', 'simulateNode'] as const;
 
 function toLimit(delay: Delay, name: string): number {
   const seconds = toSeconds(delay, 'SimulatedEventLoop');
@@ -57,17 +66,23 @@ export class SimulatedEventLoop extends AbstractEventLoop {
   /** @internal Behind `random()`. */
   readonly userRng: Rng;
   readonly #clock: VirtualClock;
+  readonly #node: NodeSimulation | null;
+  readonly #libraryRng: Rng;
   readonly #timeLimit: number;
+  #isWoundDown = false;
   #awaitsFuture = false;
   /** Why the run in progress is being stopped. */
   #stall: Error | null = null;
   /** Why the last run failed. A deadlock in the shutdown that follows must not hide it. */
   #lastFailure: ErrorOptions | undefined = undefined;
+  /** The report of the last run that stalled. */
+  #lastStall: Error | null = null;
 
   constructor(options: SimulationOptions = {}) {
-    checkOptions(options, 'SimulatedEventLoop', ['seed', 'shuffle', 'timeLimit', 'realTimeGrace']);
+    checkOptions(options, 'SimulatedEventLoop', OPTIONS);
     const { seed = 0, timeLimit = Infinity, realTimeGrace = DEFAULT_GRACE_SECONDS } = options;
     checkInteger(seed, 'seed', 0);
+    checkFlag(options.simulateNode ?? false, 'simulateNode');
     const limitSeconds = toLimit(timeLimit, 'timeLimit');
     const graceSeconds = toLimit(realTimeGrace, 'realTimeGrace');
     super();
@@ -77,7 +92,11 @@ export class SimulatedEventLoop extends AbstractEventLoop {
     this.fabric = new Fabric(this, new Rng(seed, 'network'));
     this.network = new Network(this.fabric);
     this.#timeLimit = limitSeconds;
-    this.#clock = new VirtualClock(scheduler, graceSeconds, () => this.#stalled());
+    this.#libraryRng = new Rng(seed, 'library');
+    this.#node = options.simulateNode
+      ? new NodeSimulation(this, this.fabric, seed, graceSeconds)
+      : null;
+    this.#clock = new VirtualClock(scheduler, graceSeconds, () => this.#stalled(), this.#node);
     if (options.shuffle)
       scheduler.observers.push(new Shuffler(scheduler, new Rng(seed, 'schedule')));
   }
@@ -89,8 +108,9 @@ export class SimulatedEventLoop extends AbstractEventLoop {
 
   /** Runs the loop until `stop()` is called. Rejects with `DeadlockError` if its tasks are stuck. */
   override async runForever(): Promise<void> {
-    if (!this.isRunning()) this.#clock.limit = this.time() + this.#timeLimit;
-    await super.runForever();
+    if (this.isRunning() || this.isClosed()) return super.runForever();
+    this.#clock.limit = this.time() + this.#timeLimit;
+    await (this.#node === null ? super.runForever() : this.#runWithNode(this.#node));
     const stall = this.#stall;
     this.#stall = null;
     if (stall !== null) throw stall;
@@ -117,7 +137,26 @@ export class SimulatedEventLoop extends AbstractEventLoop {
   }
 
   /** @internal */
+  override random(): number {
+    return this.#libraryRng.float();
+  }
+
+  /** @internal */
+  override *windDown(seconds: number): Coroutine<void> {
+    yield* super.windDown(seconds);
+    this.#isWoundDown = true;
+  }
+
+  /** @internal */
+  protected override releaseResources(): void {
+    void this.#node?.end();
+    super.releaseResources();
+  }
+
+  /** @internal */
   override foreignWaitStarted(future: Future, mayBeOwnCode = false): void {
+    // With Node simulated, a promise is no sign of real work. A job in another thread is.
+    if (this.#node !== null && (mayBeOwnCode || 'abortsSignal' in future)) return;
     this.#clock.realWaits.watch(future, mayBeOwnCode);
   }
 
@@ -148,14 +187,43 @@ export class SimulatedEventLoop extends AbstractEventLoop {
     return new SimulatedBackend(this.fabric);
   }
 
+  async #runWithNode(node: NodeSimulation): Promise<void> {
+    const { scheduler } = this;
+    const running = super.runForever();
+    // The loop counts as running from now on, but no step may come before Node is ready.
+    scheduler.enabled = false;
+    await node.start().catch((error) => {
+      this.stopped();
+      throw error;
+    });
+    scheduler.enabled = true;
+    scheduler.wake();
+    if (node.uncaught !== null && !this.shuttingDown) this.stop();
+    await running;
+    if (this.shuttingDown) {
+      if (!this.#isWoundDown && this.#stall === null) return;
+      await node.end();
+    }
+    const { uncaught } = node;
+    node.uncaught = null;
+    if (uncaught !== null && this.#lastFailure === undefined) throw uncaught.cause;
+  }
+
   #stalled(): void {
     const tasks = [...this.tasks];
-    if ((this.scheduler.nextDeadline ?? Infinity) < Infinity) {
-      this.#stall = timeLimitError(this.#timeLimit, tasks, this.#lastFailure);
-    } else if (tasks.length > 0 || this.#awaitsFuture) {
-      this.#stall = deadlockError(tasks, this.#lastFailure);
+    const hasTimer = (this.scheduler.nextDeadline ?? Infinity) < Infinity;
+    if (!hasTimer && tasks.length === 0 && !this.#awaitsFuture) return;
+    const failure = this.#lastFailure;
+    // The first report shows the tasks as they were, before the shutdown cancelled them.
+    if (!this.shuttingDown || this.#lastStall === null || failure?.cause !== this.#lastStall) {
+      const simulatesNode = this.#node !== null;
+      const circumstances = { isShutdown: this.shuttingDown, simulatesNode, failure };
+      this.#lastStall = hasTimer
+        ? timeLimitError(this.#timeLimit, tasks, circumstances)
+        : deadlockError(tasks, circumstances);
     }
-    if (this.#stall !== null) this.stop();
+    this.#stall = this.#lastStall;
+    this.stop();
   }
 }
 

@@ -164,6 +164,26 @@ test('a shutdown that is stuck ends too, and keeps the first error', async () =>
   });
 });
 
+test('a report shows the tasks as they were, and speaks of a cancel only if it explains it', async () => {
+  const waiting = { message: /^[^\n]*\n {2}Task-\d+ {2}waiting on a foreign promise/ };
+  await assert.rejects(simulate(never, 0), { name: 'DeadlockError', ...waiting });
+
+  const ticking = () => {
+    getRunningLoop().callLater(1000, () => {});
+    return never();
+  };
+  const loopFactory = () => new SimulatedEventLoop({ realTimeGrace: 0, timeLimit: 10 });
+  await assert.rejects(run(ticking, { loopFactory }), { name: 'TimeoutError', ...waiting });
+
+  const leavesOne = async () => {
+    createTask(never, { name: 'stuck' });
+    await sleep(0);
+  };
+  await assert.rejects(simulate(leavesOne, 0), {
+    message: /^The run is over and has cancelled its tasks.*\n {2}stuck {2}cancelling/,
+  });
+});
+
 test('a runner goes on after a deadlock, and its clock never reaches Infinity', async () => {
   await using runner = new Runner({ loopFactory: () => new SimulatedEventLoop() });
   const future = new Future({ loop: runner.getLoop() });

@@ -1,3 +1,8 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import type { Server } from 'node:net';
+import { text } from 'node:stream/consumers';
 import {
   getRunningLoop,
   type InetAddress,
@@ -19,6 +24,28 @@ export function now() {
 
 export function simulate<T>(work: Work<T>, options?: SimulationOptions) {
   return run(work, { loopFactory: () => new SimulatedEventLoop(options) });
+}
+
+export function simulateNode<T>(work: Work<T>, options?: SimulationOptions) {
+  return simulate(work, { simulateNode: true, timeLimit: { days: 1 }, ...options });
+}
+
+/** Has `server` listen on the host `name`. */
+export function listenOn(name: string, server: Server, port = 80) {
+  return getNetwork()
+    .host(name)
+    .createTask(() => once(server.listen(port), 'listening'));
+}
+
+export async function fetchText(url: string, init?: RequestInit) {
+  return (await fetch(url, init)).text();
+}
+
+export function getText(url: string, options: https.RequestOptions = {}) {
+  const { get } = url.startsWith('https') ? https : http;
+  return new Promise<string>((resolve, reject) => {
+    get(url, options, (response) => text(response).then(resolve, reject)).on('error', reject);
+  });
 }
 
 /** Both ends of a connection from the test's host to `host`. */

@@ -1,6 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
+import { setImmediate } from '../../host/timers.js';
 import { Deque } from '../../basics/deque.js';
 import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
 import { Timer, TimerHeap } from './timers.js';

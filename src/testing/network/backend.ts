@@ -9,17 +9,16 @@ import type {
   Resolver,
   StreamChannel,
 } from '../../io/backend.js';
-import { AF_INET, AF_INET6, AF_UNIX, AF_UNSPEC } from '../../sys/constants.js';
+import { AF_UNIX } from '../../sys/constants.js';
 import { systemError } from '../../sys/errors.js';
-import { canonical, isLoopback, loopback } from './addresses.js';
 import { connect } from './connect.js';
 import { SimulatedDatagramSocket } from './datagram.js';
 import type { Fabric } from './fabric.js';
 import { SimulatedListener } from './listener.js';
 import type { Life } from './machine.js';
+import { addressesOf, nameAt } from './names.js';
 import { notSimulated } from './socket.js';
 
-/** Knows `localhost` and the names of the hosts, and asks nobody else. */
 class SimulatedResolver implements Resolver {
   readonly #fabric: Fabric;
 
@@ -29,22 +28,12 @@ class SimulatedResolver implements Resolver {
 
   *lookup(hostname: string, family: number): Coroutine<{ host: string; family: number }[]> {
     yield;
-    const name = hostname.toLowerCase().replace(/\.$/, '');
-    const machine = this.#fabric.machines.get(name);
-    if (machine === undefined && name !== 'localhost') {
-      const error = systemError('EAI_NONAME', 'getaddrinfo');
-      const message = `getaddrinfo ENOTFOUND ${hostname}: the simulated network has no such host`;
-      throw Object.assign(error, { code: 'ENOTFOUND', message, hostname });
-    }
-    const families = family === AF_UNSPEC ? [AF_INET, AF_INET6] : [family];
-    return families.map((each) => ({ host: machine?.ip(each) ?? loopback(each), family: each }));
+    return addressesOf(this.#fabric, hostname, family);
   }
 
   *reverse(host: string): Coroutine<string | null> {
     yield;
-    const ip = canonical(host);
-    if (isLoopback(ip)) return 'localhost';
-    return this.#fabric.route(this.#fabric.testMachine, ip)?.name ?? null;
+    return nameAt(this.#fabric, host);
   }
 }
 
@@ -52,6 +41,7 @@ class SimulatedResolver implements Resolver {
 export class SimulatedBackend implements Backend {
   readonly resolver: Resolver;
   readonly usesFileSystem = false;
+  readonly isSimulated = true;
   readonly #fabric: Fabric;
 
   constructor(fabric: Fabric) {

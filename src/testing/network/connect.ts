@@ -1,7 +1,7 @@
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
 import type { ConnectRequest } from '../../io/backend.js';
-import type { InetAddress, SocketAddress } from '../../sys/address.js';
+import { formatAddress, type InetAddress, type SocketAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';
 import { destination, isLoopback, isWildcard } from './addresses.js';
 import type { Fabric } from './fabric.js';
@@ -32,24 +32,37 @@ function findRoute(fabric: Fabric, client: Machine, request: ConnectRequest): Ro
   return { server, local: binding.address, remote, release: binding.release };
 }
 
-/** Opens a connection, in one round trip. */
-export function* connect(
+export interface Caller {
+  connected(stream: SimulatedStream): void;
+  failed(error: Error): void;
+}
+
+/**
+ * Opens a connection, in one round trip. `caller` may hear of it inside this call. The returned
+ * function gives the connection up, and frees its port after a failure.
+ */
+export function dial(
   fabric: Fabric,
   life: Life,
   request: ConnectRequest,
-): Coroutine<SimulatedStream> {
+  caller: Caller,
+): () => void {
   const client = life.machine;
   const { server, local, remote, release } = findRoute(fabric, client, request);
   const [there, back] = [fabric.link(client, server), fabric.link(server, client)];
   const isUnix = typeof remote === 'string';
-  const answer = new Waiter();
-  const fail = (code: string): void => void answer.fail(systemError(code, 'connect', remote));
+  const target = isUnix ? formatAddress(remote) : `port ${remote.port}`;
+  const fail = (code: string): void => {
+    fabric.timeline?.noteTraffic(there.name, `cannot connect to ${target}: ${code}`);
+    caller.failed(systemError(code, 'connect', remote));
+  };
   const timeOut = (): void => fail('ETIMEDOUT');
   const [syn, reply] = [there, back].map(
     (link) => new Wire(fabric, isUnix ? null : link, CONNECT_SECONDS, timeOut),
   );
   let stream = null as SimulatedStream | null;
 
+  fabric.timeline?.noteTraffic(there.name, `connects to ${target}`);
   syn.send(() => {
     if (life.over) return fail('ENETDOWN');
     const listener = server.streamPorts.find(remote, isUnix ? 0 : (local as InetAddress).port);
@@ -59,16 +72,35 @@ export function* connect(
     }
     stream = new SimulatedStream(fabric, life, { local, remote, link: there, release });
     SimulatedStream.join(stream, listener.admit({ local: remote, remote: local, link: back }));
-    reply.send(() => answer.wake());
+    reply.send(() => caller.connected(stream!));
   });
-  try {
-    yield answer;
-    return stream!;
-  } catch (error) {
+  return () => {
     syn.clear();
     reply.clear();
     if (stream === null) release?.();
     else stream.close();
+  };
+}
+
+export function* connect(
+  fabric: Fabric,
+  life: Life,
+  request: ConnectRequest,
+): Coroutine<SimulatedStream> {
+  const answer = new Waiter();
+  let stream!: SimulatedStream;
+  const hangUp = dial(fabric, life, request, {
+    connected(opened) {
+      stream = opened;
+      answer.wake();
+    },
+    failed: (error) => answer.fail(error),
+  });
+  try {
+    yield answer;
+    return stream;
+  } catch (error) {
+    hangUp();
     throw error;
   }
 }

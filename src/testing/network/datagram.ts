@@ -1,4 +1,5 @@
 import { Deque } from '../../basics/deque.js';
+import { asOwn } from '../../basics/own-memory.js';
 import type { DatagramChannel, DatagramRequest, DatagramSink } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import {
@@ -201,7 +202,7 @@ export class SimulatedDatagramSocket extends SimulatedSocket implements Datagram
       if (this.#sink === null || !(this.#reading || this.#state === 'draining')) return;
       const { data, from } = inbox.shift();
       this.#inboxBytes -= data.length + HEADER_SIZE;
-      this.#sink.received(data, from);
+      this.#sink.received(asOwn(data), from);
     }
     if (this.#state !== 'draining' || inbox.size > 0) return;
     this.#state = 'drained';

@@ -1,10 +1,12 @@
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Runnable } from '../../core/scheduling/scheduler.js';
 import type { Timer } from '../../core/scheduling/timers.js';
+import type { Task } from '../../core/task.js';
 import type { Rng } from '../rng.js';
 import { isLoopback } from './addresses.js';
 import { type Conditions, PERFECT } from './faults.js';
 import { type Life, lifeOfCode, Machine } from './machine.js';
+import type { Timeline } from './timeline.js';
 
 /** The name of the host that runs code which was given to no other. */
 const TEST_HOST = 'test';
@@ -13,6 +15,7 @@ const MAX_HOSTS = 0xfffe;
 
 /** The way from one machine to another, or to itself. */
 export class Link {
+  readonly name: string;
   /** What is set for this link alone. */
   own: Partial<Conditions> = {};
   conditions: Conditions;
@@ -21,7 +24,8 @@ export class Link {
   readonly stalled = new Set<Runnable>();
   readonly #rng: Rng;
 
-  constructor(conditions: Conditions, rng: Rng) {
+  constructor(name: string, conditions: Conditions, rng: Rng) {
+    this.name = name;
     this.conditions = conditions;
     this.#rng = rng;
   }
@@ -46,6 +50,10 @@ export class Fabric {
   readonly rng: Rng;
   readonly machines = new Map<string, Machine>();
   readonly testMachine: Machine;
+  /** Kept only with `simulateNode`. */
+  timeline: Timeline | null = null;
+  /** Hears of each crash, with the tasks that it has cancelled. */
+  afterCrash: ((tasks: Task[]) => void) | null = null;
   readonly #machineAt = new Map<string, Machine>();
   readonly #links = new Map<Machine, Map<Machine, Link>>();
   #conditions = PERFECT;
@@ -81,7 +89,10 @@ export class Fabric {
   link(from: Machine, to: Machine): Link {
     const links = this.#links.get(from)!;
     let link = links.get(to);
-    if (link === undefined) links.set(to, (link = new Link(this.#conditions, this.rng)));
+    if (link === undefined) {
+      link = new Link(`${from.name} → ${to.name}`, this.#conditions, this.rng);
+      links.set(to, link);
+    }
     return link;
   }
 

@@ -99,6 +99,7 @@ export class Host {
     }
     if (life.over) return;
     life.over = true;
+    this.#fabric.timeline?.noteFault(this.name, 'CRASH');
     const { observers } = loop.scheduler;
     if (!observers.includes(dropTimersOfCrashed)) observers.push(dropTimersOfCrashed);
     const tasks = [...loop.tasks].filter((task) => task.getContext().get(lifeOfCode) === life);
@@ -107,12 +108,14 @@ export class Host {
       task.cancel(`The host "${this.name}" crashed.`);
       whenDone(task, () => task.takeOutcome());
     }
+    this.#fabric.afterCrash?.(tasks);
   }
 
   /** Crashes the host if it is up, and runs its services afresh. */
   restart(): void {
     this.crash();
     this.machine.life = new Life(this.machine);
+    this.#fabric.timeline?.noteFault(this.name, 'RESTART');
     for (const { service, context } of this.#services) this.#launch(service, context);
   }
 

@@ -47,12 +47,15 @@ export class Network {
     const { between } = options;
     const changes = checkFaults(faults);
     this.#fabric.change(changes, between ? this.#linksBetween(between[0], between[1]) : null);
+    const settings = Object.entries(changes).map(([name, value]) => `${name} ${value}`);
+    this.#note(between, `FAULTS ${settings.join(', ')}`);
   }
 
   /** Switches off all that `setFaults` has switched on. Partitions stay until `heal`. */
   clearFaults(): void {
     for (const link of this.#fabric.allLinks()) link.own = {};
     this.#fabric.change(PERFECT, null);
+    this.#note(undefined, 'NO FAULTS');
   }
 
   /**
@@ -62,12 +65,27 @@ export class Network {
   partition(from: Hosts, to: Hosts, options: { oneWay?: boolean } = {}): void {
     checkOptions(options, 'partition', ['oneWay']);
     for (const link of this.#linksBetween(from, to, options.oneWay)) link.isCut = true;
+    this.#note([from, to], 'PARTITION', options.oneWay);
   }
 
   /** Ends every partition, or the one between two sides. Stalled streams go on. */
   heal(...sides: [] | [Hosts, Hosts]): void {
     const links = sides.length === 0 ? [...this.#fabric.allLinks()] : this.#linksBetween(...sides);
+    this.#note(sides.length === 0 ? undefined : sides, 'HEAL');
     for (const link of links) link.heal();
+  }
+
+  /** The last network events and faults, a line each. Empty without `simulateNode`. */
+  timeline(): string {
+    return String(this.#fabric.timeline ?? '');
+  }
+
+  #note(sides: readonly [Hosts, Hosts] | undefined, what: string, oneWay = false): void {
+    const names = (side: Hosts): string =>
+      this.#machinesOf(side)
+        .map(({ name }) => name)
+        .join(', ');
+    this.#fabric.timeline?.noteFault(sides?.map(names).join(oneWay ? ' → ' : ' ↔ ') ?? 'all', what);
   }
 
   #hostOf(machine: Machine): Host {

@@ -1,4 +1,5 @@
 import { RuntimeError } from '../../basics/errors.js';
+import { asOwn } from '../../basics/own-memory.js';
 import type { StreamChannel, StreamSink } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import {
@@ -15,6 +16,7 @@ import { Chunks } from './chunks.js';
 import type { Fabric, Link } from './fabric.js';
 import type { Life } from './machine.js';
 import { SimulatedSocket } from './socket.js';
+import { describeData } from './timeline.js';
 import { Wire } from './wire.js';
 
 /** The size of each socket buffer, and the most that one read gives. */
@@ -73,6 +75,10 @@ export class SimulatedStream extends SimulatedSocket implements StreamChannel {
 
   get isFlushed(): boolean {
     return this.#outbox.size === 0 && this.#error === null;
+  }
+
+  get writeError(): Error | null {
+    return this.#error;
   }
 
   attach(sink: StreamSink): void {
@@ -155,6 +161,7 @@ export class SimulatedStream extends SimulatedSocket implements StreamChannel {
     if (count > 0) {
       const data = this.#outbox.take(count);
       this.#unread += count;
+      this.fabric.timeline?.noteTraffic(this.#ends.link.name, `sends ${describeData(data)}`);
       this.wire.send(() => this.#peer.#dataArrived(data));
     }
     if (this.#outgoing === 'ending' && this.#outbox.size === 0 && !this.#gone) this.#sendEnd();
@@ -163,10 +170,16 @@ export class SimulatedStream extends SimulatedSocket implements StreamChannel {
   #sendEnd(): void {
     if (this.#outgoing === 'ended') return;
     this.#outgoing = 'ended';
+    this.#note('ends the stream');
     this.wire.send(() => this.#peer.#endArrived());
   }
 
+  #note(what: string): void {
+    this.fabric.timeline?.noteTraffic(this.#ends.link.name, what);
+  }
+
   #sendReset(): void {
+    this.#note('resets the connection');
     this.wire.send(() => this.#peer.#resetArrived());
   }
 
@@ -190,6 +203,7 @@ export class SimulatedStream extends SimulatedSocket implements StreamChannel {
 
   #break(code: string): void {
     if (this.#gone) return;
+    if (code === 'ETIMEDOUT') this.#note('gives up: ETIMEDOUT');
     this.#pendingError = code;
     this.#leave();
     if (this.#outbox.size > 0) this.#fail('write');
@@ -221,7 +235,7 @@ export class SimulatedStream extends SimulatedSocket implements StreamChannel {
   #read(sink: StreamSink): void {
     if (this.#inbox.size > 0) {
       if (sink.lendsBuffers) this.#readIntoLentBuffer(sink);
-      else sink.received(this.#take(STREAM_BUFFER_SIZE));
+      else sink.received(asOwn(this.#take(STREAM_BUFFER_SIZE)));
     } else if (this.#incoming === 'ending' && this.#error === null) {
       this.#incoming = 'ended';
       sink.ended();

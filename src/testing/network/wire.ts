@@ -58,6 +58,7 @@ export class Wire {
     run: (): void => {
       this.#timer = null;
       if (this.link!.isCut) {
+        this.#fabric.timeline?.noteTraffic(this.link!.name, 'is held up by the partition');
         this.link!.stalled.add(this.#retransmit);
         return this.#setTimer(this.#fabric.after(this.patience, this.#giveUp));
       }
