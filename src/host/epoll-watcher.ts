@@ -1,7 +1,9 @@
 import { warn } from '../basics/debug.js';
 import { claim, closeDescriptor } from '../sys/descriptors.js';
 import { Epoll, EPOLLOUT } from '../sys/epoll.js';
-import { newPlaceholder, openEpollHandle, type StreamHandle } from './stream-handle.js';
+import { withoutStores } from './no-stores.js';
+import { openPolledEpoll } from './poll-handle.js';
+import { newPlaceholder, openStreamEpoll, type EpollHandle } from './stream-handle.js';
 import { clearInterval, setImmediate, setInterval } from './timers.js';
 
 /** A working handle calls back in every turn of Node's loop. Two calls show that it goes on. */
@@ -9,6 +11,7 @@ const PROBE_CALLS = 2;
 const PROBE_TURNS = 8;
 const FALLBACK_INTERVAL_MS = 1;
 
+const openEpollHandle = 'deno' in process.versions ? openPolledEpoll : openStreamEpoll;
 const open = new Set<EpollWatcher>();
 /** Whether the last probe found that a handle does not report. */
 let handlesAreSilent = false;
@@ -23,7 +26,7 @@ let handlesAreSilent = false;
 export class EpollWatcher {
   readonly epoll: Epoll;
   readonly #onReadable: () => void;
-  #handle: StreamHandle | null;
+  #handle: EpollHandle | null;
   #isStarted = false;
   #keepsAlive = true;
   /** Stands in for a handle that is silent. */
@@ -31,7 +34,7 @@ export class EpollWatcher {
 
   /** While started, `onReadable` is called once in every turn of Node's loop that finds events. */
   constructor(onReadable: () => void) {
-    const { fd, handle } = openEpollHandle(onReadable);
+    const { fd, handle } = withoutStores(() => openEpollHandle(onReadable));
     this.epoll = new Epoll(fd);
     this.#handle = handle;
     this.#onReadable = onReadable;

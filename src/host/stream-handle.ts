@@ -4,24 +4,28 @@ import { checkResult } from '../sys/errors.js';
 import { libc } from '../sys/libc.js';
 import { nodeNet } from './node-modules.js';
 
-/** The libuv stream behind a `net.Socket`. */
-export interface StreamHandle {
-  onread: () => void;
-  useUserBuffer(buffer: Uint8Array): void;
-  readStart(): number;
-  readStop(): number;
+/** What has the runtime's own loop watch an epoll instance. Closing it closes the instance. */
+export interface EpollHandle {
+  readStart(): void;
+  readStop(): void;
   ref(): void;
   unref(): void;
   close(): void;
+}
+
+/** The libuv stream behind a `net.Socket`. */
+interface StreamHandle extends EpollHandle {
+  onread: () => void;
+  useUserBuffer(buffer: Uint8Array): void;
 }
 
 const HANDLE_METHODS = ['useUserBuffer', 'readStart', 'readStop', 'ref', 'unref', 'close'] as const;
 
 /**
  * A new epoll instance, posing as a stream. Given no room to read into, libuv reads nothing and
- * reports `ENOBUFS` to `onReadable` whenever the descriptor is readable. Closing the handle closes it.
+ * reports `ENOBUFS` to `onReadable` whenever the descriptor is readable.
  */
-export function openEpollHandle(onReadable: () => void): { fd: number; handle: StreamHandle } {
+export function openStreamEpoll(onReadable: () => void): { fd: number; handle: EpollHandle } {
   const c = libc();
   const original = checkResult(c.epollCreate(O_CLOEXEC), 'epoll_create1');
   try {

@@ -71,7 +71,8 @@ export function closeDescriptor(fd: number): void {
   try {
     closeSync(fd);
   } catch {
-    // As above.
+    // Deno refuses a descriptor that it did not open. Node has closed it, whatever it says.
+    if ('deno' in process.versions) libc().close(fd);
   }
 }
 

@@ -15,6 +15,7 @@ const PROTOTYPES = {
   epollCtl: 'int epoll_ctl(int, int, int, void *)',
   epollWait: 'int epoll_wait(int, void *, int, int)',
   fcntl: 'int fcntl(int, int, long)',
+  fstat: 'int syscall(long, long, void *)',
   getpeername: 'int getpeername(int, void *, void *)',
   getsockname: 'int getsockname(int, void *, void *)',
   getsockopt: 'int getsockopt(int, int, int, void *, void *)',

@@ -101,6 +101,11 @@ export function viewOf(address: bigint, size: number): ArrayBuffer {
   return whileBinding(() => native().koffi.view(address, size));
 }
 
+/** A started `uv_poll_t`. If it fires in a worker that is being stopped, the process aborts. */
+export function newPollHandle(fd: number, onReadable: () => void): Koffi.node.PollHandle {
+  return native().koffi.node.poll(fd, { readable: true }, onReadable);
+}
+
 /** Whether koffi has been loaded already, so that using it costs nothing more. */
 export function isNativeLoaded(): boolean {
   return loaded !== null;

@@ -1,7 +1,7 @@
 // Reads and writes that never block, on descriptors whose blocking mode is not ours to set. The
 // mode belongs to the open file, which other processes may share, and may change at any moment.
 
-import { closeSync, constants, openSync, type Stats } from 'node:fs';
+import { closeSync, constants, openSync } from 'node:fs';
 import { realLength } from './bytes.js';
 import {
   isPrivatePipe,
@@ -12,6 +12,7 @@ import {
   wouldWait,
 } from './descriptors.js';
 import { EAGAIN } from './errno.js';
+import type { FileKind } from './file-kind.js';
 import { libc } from './libc.js';
 import { read, recv, send, sendv, write, writev } from './transfer.js';
 
@@ -32,17 +33,17 @@ const PIECES_PER_CALL = 64;
 /** The master side of a pseudo-terminal. Opening it again would make a new terminal. */
 const PTMX_DEVICE = 0x502;
 
-/** The best access to `fd`, which `stats` describes, for `'read'` or for `'write'`. */
-export function accessTo(fd: number, stats: Stats, direction: 'read' | 'write'): PipeAccess {
-  if (stats.isSocket()) return socketAccess(fd);
+/** The best access to `fd`, which `kind` describes, for `'read'` or for `'write'`. */
+export function accessTo(fd: number, kind: FileKind, direction: 'read' | 'write'): PipeAccess {
+  if (kind.type === 'socket') return socketAccess(fd);
   if (isPrivatePipe(fd)) {
     setNonBlocking(fd, true);
     return directAccess(fd);
   }
-  const isPipe = stats.isFIFO();
+  const isPipe = kind.type === 'pipe';
   // To another device, such as a tunnel, a write is one message and a second open is a new session.
   if (!isPipe && libc().isatty(fd) !== 1) return pollingAccess(fd, Infinity);
-  const own = stats.rdev === PTMX_DEVICE ? null : reopen(fd, direction);
+  const own = kind.device === PTMX_DEVICE ? null : reopen(fd, direction);
   if (own === null) return pollingAccess(fd, isPipe ? PIPE_ROOM : TERMINAL_ROOM);
   return { ...directAccess(own), close: () => closeSync(own) };
 }

@@ -26,6 +26,9 @@ function findPlainObstacle(): string | null {
   if (platform !== 'linux') return `epoll needs Linux, and this is ${platform}`;
   if (!ARCHITECTURES.includes(arch)) return `only x64 and arm64 are supported, and this is ${arch}`;
   if ('bun' in versions) return 'Bun cannot watch an epoll descriptor';
+  if ('deno' in versions && !process.getBuiltinModule('node:worker_threads').isMainThread) {
+    return 'Deno can watch an epoll descriptor safely only on its main thread';
+  }
   const permission = missingDenoPermission();
   if (permission !== undefined) return `Deno was started without a full --allow-${permission}`;
   if (process.execArgv.includes('--no-addons'))

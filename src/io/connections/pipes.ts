@@ -3,6 +3,7 @@ import { NotImplementedError } from '../../basics/errors.js';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { closeDescriptor, duplicate } from '../../sys/descriptors.js';
 import { checkResult } from '../../sys/errors.js';
+import { Socket } from '../../sys/socket.js';
 import type { Direction, StreamChannel } from '../backend.js';
 import { checkFactory, descriptorOf, type FileLike } from '../checks.js';
 import type { IoEventLoop } from '../io-event-loop.js';
@@ -21,14 +22,18 @@ export function connectPipe<P extends object>(
   const caller = direction === 'read' ? 'connectReadPipe' : 'connectWritePipe';
   checkFactory(factory, caller);
   const fd = descriptorOf(pipe, caller);
-  const stats = fstatSync(fd);
-  if (stats.isFile() || stats.isDirectory() || stats.isBlockDevice()) {
+  if (!(pipe instanceof Socket) && isStorage(fd)) {
     throw new RangeError(
       `${caller}() needs a pipe, a socket or a terminal, but descriptor ${fd} is a file. ` +
         'Use node:fs for files.',
     );
   }
   return establish(loop, factory, pipe, fd, direction);
+}
+
+function isStorage(fd: number): boolean {
+  const stats = fstatSync(fd);
+  return stats.isFile() || stats.isDirectory() || stats.isBlockDevice();
 }
 
 function* establish<P extends object>(

@@ -3,6 +3,7 @@ import { checkFunction } from '../../basics/errors.js';
 import { type Operation, operation } from '../../core/coroutines/operation.js';
 import { CoreEventLoop } from '../../core/event-loop.js';
 import { type Callback, Handle } from '../../core/handle.js';
+import { withoutStores } from '../../host/no-stores.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import type { Socket } from '../../sys/socket.js';
 import type { Backend, Direction } from '../backend.js';
@@ -201,7 +202,8 @@ export abstract class SocketEventLoop extends CoreEventLoop {
   }
 
   #openBackend(): Backend {
-    const backend = this.createBackend();
+    // Its handles outlive the task that happens to need it first.
+    const backend = withoutStores(() => this.createBackend());
     if (this.fallbackReason !== null && this.getDebug()) {
       warn('ASYNCIO_NO_SELECTOR', `Using ProactorEventLoop, because ${this.fallbackReason}.`);
     }

@@ -1,9 +1,9 @@
-import { fstatSync } from 'node:fs';
 import type { Direction } from '../../io/backend.js';
 import { closeForeignDescriptor, statusFlags } from '../../sys/descriptors.js';
 import { EPOLLERR, EPOLLHUP, EPOLLIN } from '../../sys/epoll.js';
 import { EBADF, EIO, EPIPE } from '../../sys/errno.js';
 import { checkResult, systemError } from '../../sys/errors.js';
+import { kindOf } from '../../sys/file-kind.js';
 import { accessTo, type PipeAccess } from '../../sys/pipe-access.js';
 import { DescriptorStream, READ_EVENTS } from './descriptor-stream.js';
 import { CLOSED } from './endpoint.js';
@@ -24,11 +24,11 @@ export class PipeStream extends DescriptorStream {
   /** If this throws, `fd` is still the caller's, and as it was. */
   constructor(selector: Selector, fd: number, direction: Direction) {
     super(selector);
-    const stats = fstatSync(fd);
+    const kind = kindOf(fd);
     this.#number = fd;
     this.#direction = direction;
-    this.#isDevice = stats.isCharacterDevice();
-    if (!this.#isDevice && !stats.isFIFO() && !stats.isSocket()) {
+    this.#isDevice = kind.type === 'device';
+    if (kind.type === 'other') {
       throw new RangeError(
         `Descriptor ${fd} is not a pipe, a socket or a character device. Use node:fs for a file.`,
       );
@@ -41,7 +41,7 @@ export class PipeStream extends DescriptorStream {
     // Nothing is read before epoll says so: a FIFO that awaits its first writer reads as ended.
     const isPollable = this.register(fd, direction === 'read' ? READ_EVENTS : 0);
     if (!isPollable) this.notice(EPOLLIN);
-    this.#access = accessTo(fd, stats, direction);
+    this.#access = accessTo(fd, kind, direction);
   }
 
   extraInfo(name: string): unknown {
