@@ -62,12 +62,16 @@ export function checkFunction(value: unknown, caller: string): void {
   throw new TypeError(`${caller}() needs a function, but got ${describeValue(value)}.`);
 }
 
-export function checkInteger(value: number, name: string, minimum: number): void {
-  if (Number.isSafeInteger(value) && value >= minimum) return;
+export function checkInteger(
+  value: number,
+  name: string,
+  minimum: number,
+  maximum = Infinity,
+): void {
+  if (Number.isSafeInteger(value) && value >= minimum && value <= maximum) return;
   const ErrorClass = typeof value === 'number' ? RangeError : TypeError;
-  throw new ErrorClass(
-    `${name} must be an integer of at least ${minimum}, but is ${describeValue(value)}.`,
-  );
+  const range = maximum === Infinity ? `of at least ${minimum}` : `from ${minimum} to ${maximum}`;
+  throw new ErrorClass(`${name} must be an integer ${range}, but is ${describeValue(value)}.`);
 }
 
 export function checkFlag(value: unknown, name: string): boolean {

@@ -70,14 +70,45 @@ export class ExceptionGroup extends AggregateError {
 
   /** Makes the groups that `split` and `subgroup` return. Override it to keep a subclass. */
   derive(errors: readonly unknown[]): ExceptionGroup {
-    return new ExceptionGroup(this.message, errors);
+    const heading = headings.get(this);
+    return heading === undefined
+      ? new ExceptionGroup(this.message, errors)
+      : summarizedGroup(heading, errors);
   }
 
   #part(errors: unknown[]): ExceptionGroup | null {
     if (errors.length === 0) return null;
     const part = this.derive(errors);
-    part.stack = this.stack;
+    part.stack = this.stack?.replace(this.message, () => part.message);
     if ('cause' in this) part.cause = this.cause;
     return part;
   }
+}
+
+const MAX_NAMED = 3;
+const MAX_NAME_LENGTH = 200;
+
+/** The messages of the library's own groups, without their summaries. */
+const headings = new WeakMap<ExceptionGroup, string>();
+
+/** A group whose message names its first errors, since many loggers show no more than that. */
+export function summarizedGroup(heading: string, errors: readonly unknown[]): ExceptionGroup {
+  const leaves = [...errors];
+  const names: string[] = [];
+  while (leaves.length > 0 && names.length < MAX_NAMED) {
+    const error = leaves.shift();
+    if (error instanceof ExceptionGroup) leaves.unshift(...error.errors.slice(0, MAX_NAMED + 1));
+    else names.push(firstLineOf(error));
+  }
+  if (leaves.length > 0) names.push('and more');
+  const group = new ExceptionGroup(`${heading}: ${names.join('; ')}`, errors);
+  headings.set(group, heading);
+  return group;
+}
+
+function firstLineOf(error: unknown): string {
+  const { name, message } = Object(error) as Partial<Error>;
+  const text =
+    typeof message === 'string' ? `${name ?? 'Error'}: ${message}` : describeValue(error);
+  return text.slice(0, MAX_NAME_LENGTH).split('\n', 1)[0];
 }

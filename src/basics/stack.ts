@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { ownFile } from './load.js';
 
 /** One call in a stack. The position is `null` where it is not known. */
 export interface StackFrame {
@@ -15,9 +16,11 @@ const FRAME_LINE = /^\s+at (?:async )?(?:(.*?) \()?(.+):(\d+):(\d+)\)?$/;
 
 /** Where the library's frames come from: src/ is what source maps turn dist/ into. */
 function libraryFolders(): string[] {
-  // A bundler that writes CommonJS leaves import.meta empty.
-  if (!import.meta.url?.startsWith('file:')) return [];
-  return ['../../src/', '../../dist/'].map((path) => fileURLToPath(new URL(path, import.meta.url)));
+  const file = ownFile();
+  // In a program's own bundle, our frames cannot be told from its frames.
+  if (file === null || !/[\\/](src[\\/]basics|dist[\\/]chunks)[\\/][^\\/]+$/.test(file)) return [];
+  const { resolve, sep } = process.getBuiltinModule('node:path');
+  return ['src', 'dist'].map((name) => resolve(file, '../../..', name) + sep);
 }
 
 let hiddenPrefixes: string[] | undefined;

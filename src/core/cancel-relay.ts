@@ -1,5 +1,6 @@
 // A cancel passes from a task to the one it awaits, along a chain that can be a ring, or longer
 // than the stack is deep.
+import type { CallSite } from './cancellation/call-site.js';
 import type { Task } from './task.js';
 
 /** How many tasks a cancel passes on one stack, before the rest of the chain is put off. */
@@ -17,13 +18,18 @@ export function isPassingCancel(task: Task): boolean {
   return passing.has(task);
 }
 
+/** Whether the running call of `cancel` comes of a task's cancel. */
+export function isRelaying(): boolean {
+  return onStack.length > 0;
+}
+
 /** Cancels the root scope of `task`. The whole chain is done when the outermost call returns. */
-export function passCancel(task: Task, message: string | undefined): void {
+export function passCancel(task: Task, message: string | undefined, site: CallSite | null): void {
   if (onStack.length >= MAX_DEPTH) return passLater(task, message, [...onStack]);
   passing.add(task);
   onStack.push(task);
   try {
-    task.rootScope.cancel(message);
+    task.rootScope.cancel(message, site);
   } finally {
     onStack.pop();
     passing.delete(task);
@@ -35,7 +41,7 @@ function passLater(task: Task, message: string | undefined, through: Task[]): vo
   putOff.push(() => {
     for (const each of through) passing.add(each);
     putOff.push(() => through.forEach((each) => passing.delete(each)));
-    if (!task.done()) passCancel(task, message);
+    if (!task.done()) passCancel(task, message, null);
   });
 }
 

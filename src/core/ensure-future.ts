@@ -1,40 +1,41 @@
-import { describeValue } from '../basics/errors.js';
-import { asCancellation } from './cancellation/cancelled-error.js';
+import { checkFunction, describeValue } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import { isPromiseLike } from '../basics/promises.js';
 import { Operation } from './coroutines/operation.js';
 import { loopForFutures } from './current-loop.js';
 import { Future, type FutureOptions } from './future.js';
-import { isPromiseLike } from './scheduling/microtasks.js';
 import type { Task } from './task.js';
 import { checkWork, type Work } from './work.js';
+import { WrappedPromise } from './wrapped-promise.js';
 
 function isBarePromise(value: unknown): value is PromiseLike<unknown> {
   return isPromiseLike(value) && !(value instanceof Future || value instanceof Operation);
 }
 
+export interface WrapFutureOptions<T> extends FutureOptions {
+  /** Gets a value that came after the cancel, so that it can be given back or closed. */
+  onLate?: (value: T) => unknown;
+}
+
 /**
  * A future that follows `promise`.
  *
- * When cancelled: the wait ends at once. The work behind the promise runs on, and its outcome is
- * ignored. Use `abortable` to stop the work too.
+ * ```ts
+ * const client = await wrapFuture(pool.connect(), { onLate: (late) => late.release() });
+ * ```
+ *
+ * When cancelled: the wait ends at once, and the work behind the promise runs on. Its value goes to
+ * `onLate`, and its error is ignored. Use `abortable` to stop the work too.
  */
-export function wrapFuture<T>(promise: PromiseLike<T>, options?: FutureOptions): Future<T> {
+export function wrapFuture<T>(promise: PromiseLike<T>, options?: WrapFutureOptions<T>): Future<T> {
   if (!isPromiseLike(promise)) {
     throw new TypeError(`wrapFuture() needs a promise, but got ${describeValue(promise)}.`);
   }
-  if (!isBarePromise(promise)) return ensureFuture<T>(promise, options);
-  const future = new Future<T>(options);
-  future.loop.foreignWaitStarted(future, true);
-  Promise.resolve(promise).then(
-    (value) => {
-      if (!future.done()) future.setResult(value);
-    },
-    (error) => {
-      const cancellation = asCancellation(error);
-      if (cancellation !== null) future.cancel(cancellation.message);
-      else if (!future.done()) future.setException(error);
-    },
-  );
-  return future;
+  if (options !== undefined) checkOptions(options, 'wrapFuture', ['loop', 'onLate']);
+  const onLate = options?.onLate;
+  if (onLate !== undefined) checkFunction(onLate, 'onLate');
+  else if (!isBarePromise(promise)) return ensureFuture<T>(promise, options);
+  return new WrappedPromise(promise, options?.loop, onLate);
 }
 
 /** Returns a future as it is, wraps a promise in one, and makes a task of any other work. */
@@ -49,7 +50,7 @@ export function ensureFuture(
   options?: FutureOptions,
 ): Future {
   if (work instanceof Future) return work;
-  if (isBarePromise(work)) return wrapFuture(work, options);
+  if (isBarePromise(work)) return new WrappedPromise(work, options?.loop);
   checkWork(work, 'ensureFuture');
   return (options?.loop ?? loopForFutures()).createTask(work);
 }

@@ -1,10 +1,14 @@
-import { performance } from 'node:perf_hooks';
 import { debugFromEnvironment, debugging, warn } from '../basics/debug.js';
 import { checkDeadline, type Delay, toSeconds } from '../basics/delay.js';
 import { checkFunction, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
+import { isPromise, NativePromise } from '../basics/promises.js';
+import { areTimersFaked, fakeTimersError } from '../host/fake-timers.js';
+import { realNow } from '../host/timers.js';
 import { AsyncGenerators } from './async-generators.js';
+import type { Scope } from './cancellation/scope.js';
 import { callbackEnvironment } from './context/context.js';
+import { announceCopy } from './coroutines/copies.js';
 import type { Coroutine } from './coroutines/fiber.js';
 import { type Operation, operation } from './coroutines/operation.js';
 import { reportUnobserved } from './coroutines/unobserved.js';
@@ -13,6 +17,7 @@ import { type ExceptionContext, formatExceptionContext } from './exception-conte
 import { Future, whenDone } from './future.js';
 import { Handle, TimerHandle } from './handle.js';
 import { hooks } from './hooks.js';
+import { releaseRequests } from './http-requests.js';
 import type { AbstractEventLoop } from './loop-types.js';
 import { Alarm } from './scheduling/alarm.js';
 import { Scheduler } from './scheduling/scheduler.js';
@@ -37,8 +42,13 @@ export abstract class CoreEventLoop {
   slowCallbackDuration = 0.1;
   /** @internal */
   readonly scheduler: Scheduler = new Scheduler(this, callbackEnvironment(this));
+  /** @internal The default of `abandonAfter`, in seconds. */
+  abandonAfter = Infinity;
   /** @internal The tasks that are not done. */
   readonly tasks = new TaskList();
+
+  /** @internal Where the requests of Node's servers wait, if any have come. */
+  requestScope: Scope | null = null;
 
   readonly #alarm = new Alarm(() => this.scheduler.wake());
   readonly #asyncGenerators = new AsyncGenerators();
@@ -53,13 +63,15 @@ export abstract class CoreEventLoop {
 
   constructor() {
     hooks.loopCreated?.(this);
+    announceCopy();
+    releaseRequests();
     this.setDebug(debugFromEnvironment());
   }
 
   /** Runs the loop, and keeps the process alive, until `stop()` is called. */
   async runForever(): Promise<void> {
     this.#checkCanRun('runForever');
-    await new Promise<void>((resolve) => {
+    await new NativePromise<void>((resolve) => {
       this.#finishRun = resolve;
       this.scheduler.enabled = true;
       this.scheduler.wake();
@@ -118,7 +130,7 @@ export abstract class CoreEventLoop {
 
   /** Seconds on a monotonic clock. */
   time(): number {
-    return performance.now() / 1000;
+    return realNow() / 1000;
   }
 
   /** Calls `callback` in the next iteration, after those that were scheduled before it. */
@@ -137,6 +149,7 @@ export abstract class CoreEventLoop {
   ): TimerHandle {
     const seconds = toSeconds(delay, 'callLater');
     this.#checkCallback(callback, 'callLater');
+    this.checkClock('callLater', seconds);
     return new TimerHandle(this, this.time() + seconds, callback, args);
   }
 
@@ -148,6 +161,7 @@ export abstract class CoreEventLoop {
   ): TimerHandle {
     checkDeadline(when, 'callAt');
     this.#checkCallback(callback, 'callAt');
+    this.checkClock('callAt', when);
     return new TimerHandle(this, when, callback, args);
   }
 
@@ -197,11 +211,13 @@ export abstract class CoreEventLoop {
       console.error(formatExceptionContext(context));
       console.error(formatExceptionContext({ message: 'The exception handler failed', exception }));
     };
+    const handle = (): unknown =>
+      handler ? handler(this.#asPublic(), context) : this.defaultExceptionHandler(context);
     try {
-      const result = handler
-        ? handler(this.#asPublic(), context)
-        : this.defaultExceptionHandler(context);
-      if (result instanceof Promise) result.catch(reportHandlerError);
+      const subject = context.task ?? context.future ?? context.handle;
+      const hasContext = subject instanceof Task || subject instanceof Handle;
+      const result = hasContext ? subject.getContext().run(handle) : handle();
+      if (isPromise(result)) result.then(undefined, reportHandlerError);
     } catch (error) {
       reportHandlerError(error);
     }
@@ -246,6 +262,12 @@ export abstract class CoreEventLoop {
   checkOpen(caller: string): void {
     if (!this.#closed) return;
     throw new RuntimeError(`Event loop is closed, so ${caller}() cannot use it. Make a new loop.`);
+  }
+
+  /** @internal Under a test's fake timers, a wait in real time would look like a hang. */
+  checkClock(caller: string, seconds: number): void {
+    if (!areTimersFaked() || seconds <= 0 || seconds === Infinity) return;
+    if (this.time === CoreEventLoop.prototype.time) throw fakeTimersError(caller);
   }
 
   /** @internal Ends what is still open, in `seconds` at most. Overrides call `super`. */

@@ -1,11 +1,16 @@
 import { inspect } from 'node:util';
+import { callSiteOf, showSite } from './cancellation/call-site.js';
 import { type CancelledError, checkFunction, InvalidStateError } from '../basics/errors.js';
 import { captureStack, type StackFrame } from '../basics/stack.js';
-import { cancelledError, isCancellation } from './cancellation/cancelled-error.js';
+import { watchThen } from '../host/awaits.js';
+import { isRelaying } from './cancel-relay.js';
+import { cancelledError, cancelMessage, isCancellation } from './cancellation/cancelled-error.js';
 import { currentScope } from './cancellation/scope.js';
-import { checkContext, type Context } from './context/context.js';
-import { type Awaiter, takeOverdueCancel, Thenable, throwOverdue } from './coroutines/awaiter.js';
+import { acceptCancellation } from './cancellation/strays.js';
+import { callbackEnvironment, checkContext, type Context } from './context/context.js';
+import { type Awaiter, takeOverdueCancel, throwOverdue } from './coroutines/awaiter.js';
 import { type Fiber, type Listener, overdue, type Suspension } from './coroutines/fiber.js';
+import { Thenable } from './coroutines/thenable.js';
 import { forgetUnobserved, trackUnobserved } from './coroutines/unobserved.js';
 import { loopForFutures } from './current-loop.js';
 import type { CoreEventLoop } from './event-loop.js';
@@ -60,15 +65,15 @@ export class Future<T = unknown> extends Thenable<T> {
   /** Returns the value, or throws the error. Throws `InvalidStateError` if it is not done. */
   result(): T {
     checkDone(this, 'result');
-    if (this.isFailure()) throw this.takeOutcome();
-    return this.#outcome as T;
+    if (this.isFailure()) throw takeError(this);
+    return this.takeOutcome() as T;
   }
 
   /** The error, or `null` after a result. Throws if it was cancelled or is not done. */
   exception(): unknown {
     checkDone(this, 'exception');
-    if (this.#state === CANCELLED) throw this.takeOutcome();
-    return this.#state === FAILED ? this.takeOutcome() : null;
+    if (this.#state === CANCELLED) throw takeError(this);
+    return this.#state === FAILED ? takeError(this) : null;
   }
 
   setResult(value: T): void {
@@ -85,9 +90,13 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 
   /** Returns false if it was already done. `message` becomes that of the `CancelledError`. */
-  cancel(message?: string): boolean {
+  cancel(message?: string | null): boolean {
     if (this.done()) return false;
-    this.settleFuture(CANCELLED, message === undefined ? undefined : String(message));
+    const text = cancelMessage(message);
+    const site = isRelaying() ? null : callSiteOf(Future.prototype.cancel);
+    const error = site && cancelledError(text);
+    if (error !== null) showSite(error, site!);
+    this.settleFuture(CANCELLED, error ?? text);
     return true;
   }
 
@@ -112,6 +121,7 @@ export class Future<T = unknown> extends Thenable<T> {
       yield this;
     } else if (overdue.fibers > 0) {
       const cancel = takeOverdueCancel(currentScope());
+      if (cancel !== null) this.overtaken();
       if (cancel !== null) yield* throwOverdue(cancel);
     }
     return this.result();
@@ -132,13 +142,15 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 
   /** @internal */
-  drive(fiber: Awaiter, isAwait: boolean): void {
+  drive(fiber: Awaiter, isAwaited: boolean): void {
     fiber.environment = null;
-    fiber.quiet = isAwait && !this.done();
-    if (!isAwait) fiber.scope = null;
+    fiber.quiet = isAwaited && !this.done();
+    if (!isAwaited) fiber.scope = null;
     if (!this.done()) return fiber.park(this);
     const cancel = takeOverdueCancel(fiber.scope);
-    if (cancel === null) return fiber.step(this.isFailure(), this.takeOutcome());
+    if (cancel === null && this.isFailure()) return fiber.step(true, takeError(this));
+    if (cancel === null) return fiber.step(false, this.takeOutcome());
+    this.overtaken();
     fiber.steps = throwOverdue(cancel);
     fiber.step(false, undefined);
   }
@@ -184,6 +196,9 @@ export class Future<T = unknown> extends Thenable<T> {
     return this.#outcome;
   }
 
+  /** @internal It is done, but one who asked for its outcome gets a cancel instead. */
+  protected overtaken(): void {}
+
   /** @internal Ends as cancelled, keeping the error that did it. */
   protected setCancelled(error: CancelledError): void {
     this.settleFuture(CANCELLED, error);
@@ -205,13 +220,24 @@ export class Future<T = unknown> extends Thenable<T> {
   }
 }
 
+// By hand, `future.then(resolve, reject)` only watches. That matters if it could take a cancel.
+watchThen(Future.prototype, (future) => !future.done() || Boolean(currentScope()?.peekCancel()));
+
+function takeError(future: Future): unknown {
+  const error = future.takeOutcome();
+  acceptCancellation(currentScope()?.task, error);
+  return error;
+}
+
 /** The closure must not hold `subject`, or it would never be collected. */
 function neverRetrievedReport(subject: Future, exception: unknown): (future?: Future) => void {
   const { loop, origin } = subject;
   const label = subject.label();
   const kind = label.split(' ')[0];
+  // The handler sees the variables and stores of the code that failed.
+  const environment = callbackEnvironment(loop);
   return (future) =>
-    loop.callExceptionHandler({
+    environment.runInAsyncScope(loop.callExceptionHandler, loop, {
       message: `${kind} exception was never retrieved${future ? '' : `: <${label}>`}`,
       exception,
       ...(future && { future }),

@@ -1,6 +1,8 @@
 import { inspect } from 'node:util';
+import { isPromise } from '../basics/promises.js';
 import { captureStack, type StackFrame } from '../basics/stack.js';
-import { isCancellation } from './cancellation/cancelled-error.js';
+import { asCancellation } from './cancellation/cancelled-error.js';
+import { strayFailure } from './cancellation/strays.js';
 import { asContext, type Context, currentContext, type Values } from './context/context.js';
 import { currentEnvironment, type Environment, runWithFrame } from './context/frame.js';
 import type { CoreEventLoop } from './event-loop.js';
@@ -75,8 +77,13 @@ export class Handle {
 function call(handle: Handle): void {
   try {
     const result: unknown = Reflect.apply(handle.callback!, undefined, handle.args!);
-    if (result instanceof Promise) {
-      result.catch((error) => isCancellation(error) || report(handle, error));
+    if (isPromise(result)) {
+      result.then(undefined, (error) => {
+        const cancellation = asCancellation(error);
+        if (cancellation === null) return report(handle, error);
+        const stray = strayFailure(null, cancellation);
+        if (stray !== null) report(handle, stray);
+      });
     } else if (iscoroutine(result)) {
       // It is lazy, so `() => queue.put(item)` would otherwise do nothing.
       handle.loop.createTask(result).addDoneCallback((task) => {

@@ -1,7 +1,8 @@
 export { isCancellation } from './cancellation/cancelled-error.js';
 export { Context, ContextVar, copyContext, Token } from './context/context.js';
 export type { Delay, Duration } from '../basics/delay.js';
-export { ensureFuture, wrapFuture } from './ensure-future.js';
+export type { AbandonOptions } from './abandonment.js';
+export { ensureFuture, wrapFuture, type WrapFutureOptions } from './ensure-future.js';
 export {
   CancelledError,
   InvalidStateError,

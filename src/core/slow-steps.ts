@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
 import { warn } from '../basics/debug.js';
+import { realNow } from '../host/timers.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { Handle } from './handle.js';
 import type { Runnable, StepObserver } from './scheduling/scheduler.js';
@@ -25,11 +25,11 @@ export class SlowStepWatch implements StepObserver {
 
   stepStarted(step: Runnable): void {
     this.#subject = subjectOf(step);
-    this.#startedAt = performance.now();
+    this.#startedAt = realNow();
   }
 
   stepEnded(): void {
-    const seconds = (performance.now() - this.#startedAt) / 1000;
+    const seconds = (realNow() - this.#startedAt) / 1000;
     const subject = this.#subject;
     this.#subject = null;
     if (seconds < this.#loop.slowCallbackDuration) return;

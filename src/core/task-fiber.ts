@@ -38,6 +38,23 @@ export class TaskFiber extends Fiber {
     super.resume(true, value);
   }
 
+  override stepAfterGap(failed: boolean, value: unknown): void {
+    const scope = this.scope!;
+    // The function had returned before the cancel came, so its value stands, as if the task had
+    // been done. A cancel that came through an await of the task is not ours to drop.
+    const isTooLate = this.steps === null && scope.owed?.is('new') === true;
+    if (
+      isTooLate &&
+      !taskOfScope(scope)!
+        .listeners()
+        .some((each) => each instanceof Fiber)
+    ) {
+      scope.cancelCount = 0;
+      scope.withdrawCancels();
+    }
+    super.stepAfterGap(failed, value);
+  }
+
   protected finish(failed: boolean, outcome: unknown): void {
     taskOfScope(this.scope)!.fiberFinished(failed, outcome);
   }

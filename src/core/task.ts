@@ -1,11 +1,15 @@
 import { inspect } from 'node:util';
+import { callSiteOf } from './cancellation/call-site.js';
 import { warn } from '../basics/debug.js';
 import { RuntimeError } from '../basics/errors.js';
 import { formatStack, parseStack, type StackFrame } from '../basics/stack.js';
+import { governed, inheritAbandonDefault, leftBehind, limitOf } from './abandonment.js';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
-import { isPassingCancel, passCancel } from './cancel-relay.js';
-import { asCancellation, cancelledError } from './cancellation/cancelled-error.js';
-import { currentScope, eagerCreators, Scope } from './cancellation/scope.js';
+import { isPassingCancel, isRelaying, passCancel } from './cancel-relay.js';
+import { takeAlong } from './cancellation/cancel.js';
+import { asCancellation, cancelledError, cancelMessage } from './cancellation/cancelled-error.js';
+import { currentScope, Scope } from './cancellation/scope.js';
+import { strayFailure } from './cancellation/strays.js';
 import {
   asContext,
   checkContext,
@@ -13,14 +17,16 @@ import {
   currentContext,
   type Values,
 } from './context/context.js';
-import { frames } from './context/frame.js';
 import type { Awaiter } from './coroutines/awaiter.js';
 import { awaitsItself, type Fiber } from './coroutines/fiber.js';
+import type { ForeignHold } from './coroutines/foreign-hold.js';
+import { Patience } from './coroutines/patience.js';
 import { currentLoop } from './current-loop.js';
+import type { CoreEventLoop } from './event-loop.js';
 import { Future, type FutureOptions } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
-import { fibersOf, taskOfScope } from './scope-views.js';
+import { chainTo, fibersOf, mostCancelledChain, taskOfScope, totalCancels } from './scope-views.js';
 import { TaskFiber, TaskStart } from './task-fiber.js';
 import { checkWork, type Work } from './work.js';
 
@@ -32,9 +38,14 @@ export interface TaskOptions {
   signal?: AbortSignal;
   /** Starts the task inside this call, in place of in the loop's next iteration. */
   eagerStart?: boolean;
+  /** @internal Takes over the code that runs in this scope, in place of starting its work. */
+  inherits?: Scope;
 }
 
 let tasksCreated = 0;
+
+/** Tasks that are in the middle of starting another eagerly, and so count as running. */
+const eagerCreators: (Task | null)[] = [];
 
 /** Eager tasks that start each other share one stack. Deeper ones start in the next iteration. */
 const MAX_EAGER_DEPTH = 100;
@@ -66,7 +77,12 @@ export class Task<T = unknown> extends Future<T> {
     this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
     this.#variables = options.context ?? currentContext().lightCopy();
     loop.tasks.add(this);
+    inheritAbandonDefault(this, currentTask);
     hooks.taskCreated?.(this);
+    if (options.inherits !== undefined) {
+      (this.#scope = options.inherits).handOver(this);
+      return;
+    }
 
     const start = new TaskStart(this);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
@@ -110,10 +126,15 @@ export class Task<T = unknown> extends Future<T> {
    * Asks the task to stop: a `CancelledError` is thrown once, where it waits. The task may clean up
    * first, so await it to know that it has ended. Returns false if it was already done.
    */
-  override cancel(message?: string): boolean {
+  override cancel(message?: string | null): boolean {
     // Tasks that await each other in a ring would pass the cancel round for ever.
     if (this.done() || isPassingCancel(this)) return false;
-    passCancel(this, message === undefined ? undefined : String(message));
+    this.limitCancel();
+    passCancel(
+      this,
+      cancelMessage(message),
+      isRelaying() ? null : callSiteOf(Task.prototype.cancel),
+    );
     return true;
   }
 
@@ -129,6 +150,7 @@ export class Task<T = unknown> extends Future<T> {
     const cancelled = chain.find((scope) => scope.cancelCount > 0);
     if (cancelled === undefined) return 0;
     cancelled.cancelCount--;
+    cancelled.withExtras().wasUncancelled = true;
     const remaining = totalCancels(chain);
     if (remaining === 0) cancelled.withdrawCancels();
     return remaining;
@@ -182,9 +204,19 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   /** @internal */
-  override drive(fiber: Awaiter, isAwait: boolean): void {
-    if (isAwait && fiber.scope?.task === this && !this.done()) fiber.park(awaitsItself());
-    else super.drive(fiber, isAwait);
+  override drive(fiber: Awaiter, isAwaited: boolean): void {
+    if (isAwaited && fiber.scope?.task === this && !this.done()) fiber.park(awaitsItself());
+    else super.drive(fiber, isAwaited);
+  }
+
+  /** @internal */
+  isCalling(): boolean {
+    return currentScope()?.task === this || eagerCreators.includes(this);
+  }
+
+  /** @internal */
+  heldUpBy(): Scope | null {
+    return this.rootScope.cancelCount > 0 ? this.rootScope : null;
   }
 
   /** @internal */
@@ -197,31 +229,70 @@ export class Task<T = unknown> extends Future<T> {
   /** @internal */
   fiberFinished(failed: boolean, outcome: unknown): void {
     const { rootScope, loop } = this;
-    const pending = rootScope.pending ?? rootScope.spreadingCancel();
+    const { owed, cancelCount } = rootScope;
     rootScope.close();
     loop.tasks.delete(this);
-    const cancellation = failed
-      ? asCancellation(outcome)
-      : pending && cancelledError(pending.message);
-    if (cancellation !== null) {
+    let cancellation = failed ? asCancellation(outcome) : null;
+    if (!failed && owed !== null && !owed.is('passed')) cancellation = owed.toError();
+    const wasCancelled = cancelCount > 0 || rootScope.extras?.wasUncancelled;
+    const stray = cancellation === null || wasCancelled ? null : strayFailure(this, cancellation);
+    if (stray !== null) {
+      super.setException(stray);
+    } else if (cancellation !== null) {
       this.setCancelled(cancellation);
     } else if (failed) {
       super.setException(outcome);
     } else {
-      if (rootScope.cancelCount > 0 && loop.getDebug()) warnSwallowed(String(this), this.origin);
+      if (cancelCount > 0 && loop.getDebug() && !rootScope.isLeftBehind)
+        warnSwallowed(String(this), this.origin);
       super.setResult(outcome as T);
     }
     // Only the count of cancels still matters, and an ended task can be kept for long.
-    if (rootScope.cancelCount === 0) this.#scope = null;
+    if (cancelCount === 0) this.#scope = null;
     loop.scheduler.release(this);
   }
+
+  /** @internal Under a default for `abandonAfter`, a cancelled task can end without its code. */
+  private limitCancel(): void {
+    const limit = limitOf(undefined, this.loop, this);
+    const scope = this.rootScope;
+    if (limit === null || scope.extras?.patience || scope.isLeftBehind || governed.has(this))
+      return;
+    new Patience(scope, limit, (hold) => {
+      const error = takeAlong(scope)?.toError() ?? cancelledError(undefined);
+      leaveBehind(scope, hold);
+      this.#scope = null;
+      this.loop.tasks.delete(this);
+      this.setCancelled(error);
+      this.rootScope.cancelCount = scope.cancelCount;
+      this.loop.scheduler.release(this);
+    });
+  }
+}
+
+/** Gives the code in `scope` a task of its own, which nobody waits for. */
+export function leaveBehind(scope: Scope, hold: ForeignHold): void {
+  const loop = scope.loop as CoreEventLoop;
+  const owner = taskOfScope(scope);
+  const name = `${owner?.getName() ?? 'Code outside tasks'} (left behind)`;
+  const { context } = scope;
+  const heir = new Task(function leftBehind() {}, { loop, name, context, inherits: scope });
+  for (const task of [heir, ...hold.tasks]) leftBehind.add(task as Task);
+  // At once: the loop may have closed by then.
+  heir.addListener({ loop, immediate: true, run: () => reportLateError(heir) });
+}
+
+/** Sends the error of `task`, if it has failed, to the exception handler. */
+export function reportLateError(task: Task): void {
+  if (task.cancelled() || !task.isFailure()) return;
+  const message = 'Code that a cancel had left behind failed';
+  task.loop.callExceptionHandler({ message, exception: task.takeOutcome(), task });
 }
 
 /** From the root to the caller's scope or, seen from outside, along the most cancelled branch. */
 function scopeChain(task: Task): Scope[] {
-  const chain: Scope[] = [];
-  for (let scope = currentScope(); scope?.task === task; scope = scope.parent) chain.unshift(scope);
-  return chain.length > 0 ? chain : mostCancelledChain(task.rootScope);
+  const scope = currentScope();
+  return scope?.task === task ? chainTo(scope) : mostCancelledChain(task.rootScope);
 }
 
 function startEagerly(start: TaskStart): void {
@@ -231,19 +302,6 @@ function startEagerly(start: TaskStart): void {
   } finally {
     eagerCreators.pop();
   }
-}
-
-function totalCancels(chain: Scope[]): number {
-  return chain.reduce((total, scope) => total + scope.cancelCount, 0);
-}
-
-function mostCancelledChain(scope: Scope): Scope[] {
-  let best: Scope[] = [];
-  for (const member of scope.toArray()) {
-    const chain = member instanceof Scope ? mostCancelledChain(member) : [];
-    if (totalCancels(chain) > totalCancels(best)) best = chain;
-  }
-  return [scope, ...best];
 }
 
 export function warnSwallowed(subject: string, origin: StackFrame[] | null): void {
@@ -269,7 +327,7 @@ export function createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
 
 /** The task that is running this code, or `null` in a callback, outside tasks or after the task's end. */
 export function currentTask(loop?: LoopArgument): Task | null {
-  const task = taskOfScope(frames.getStore()?.scope as Scope | null);
+  const task = taskOfScope(currentScope());
   return task && !task.done() && (loop === undefined || task.loop === loop) ? task : null;
 }
 

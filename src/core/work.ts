@@ -1,17 +1,9 @@
 import { checkFunction, describeValue } from '../basics/errors.js';
-import type { Scope } from './cancellation/scope.js';
-import { frames } from './context/frame.js';
-import { Thenable } from './coroutines/awaiter.js';
-import {
-  type Coroutine,
-  Fiber,
-  type Outcome,
-  type Steps,
-  type Suspension,
-} from './coroutines/fiber.js';
+import { isPromiseLike } from '../basics/promises.js';
+import type { Coroutine, Fiber, Steps } from './coroutines/fiber.js';
 import { Operation, operation } from './coroutines/operation.js';
+import { Thenable } from './coroutines/thenable.js';
 import type { Future } from './future.js';
-import { inMicrotask, isPromiseLike } from './scheduling/microtasks.js';
 
 /** What `yield*` can wait for. */
 export type Awaitable<T> = Operation<T> | Future<T> | Coroutine<T>;
@@ -85,51 +77,6 @@ export function* perform<T>(work: Work<T>): Coroutine<T> {
   if (isAwaitable(started)) return (yield* started) as T;
   if (!isPromiseLike(started)) return started as T;
   return (yield { suspend: (fiber) => fiber.follow(started) }) as T;
-}
-
-/** `yield new ScopedWork(scope, work)` runs `work` in a child scope and gives its outcome. */
-export class ScopedWork extends Fiber implements Suspension {
-  private readonly work: Work<unknown>;
-  private caller: Fiber | null = null;
-  private earlyOutcome: Outcome | undefined = undefined;
-
-  constructor(scope: Scope, work: Work<unknown>) {
-    super(scope.loop, scope);
-    this.work = work;
-  }
-
-  suspend(caller: Fiber): Outcome | undefined {
-    frames.run(this.scope!, startWork, this, this.work);
-    if (this.earlyOutcome === undefined) {
-      caller.keepEnvironment();
-      this.caller = caller;
-    }
-    return this.earlyOutcome;
-  }
-
-  protected finish(failed: boolean, value: unknown): void {
-    const caller = this.caller;
-    if (caller === null) this.earlyOutcome = { failed, value };
-    else if (returnDepth < MAX_RETURN_DEPTH) returnTo(caller, failed, value);
-    else {
-      caller.loop.scheduler.hold(this.scope?.task ?? null);
-      inMicrotask(() => returnTo(caller, failed, value));
-    }
-  }
-}
-
-/** Each scope that ends resumes its caller further up the stack, so a long run starts afresh. */
-const MAX_RETURN_DEPTH = 100;
-let returnDepth = 0;
-
-function returnTo(caller: Fiber, failed: boolean, value: unknown): void {
-  returnDepth++;
-  try {
-    if (!caller.environment) caller.stepAfterGap(failed, value);
-    else caller.environment.runInAsyncScope(caller.stepAfterGap, caller, failed, value);
-  } finally {
-    returnDepth--;
-  }
 }
 
 const coroutineFunctions = new WeakSet<object>();

@@ -46,7 +46,6 @@ function loopClosed(loop: CoreEventLoop): void {
 
 function scopeCancelled(scope: Scope, message: string | undefined): void {
   tracers.get(scope.loop)?.cancelled(taskOfScope(scope), message);
-  watchCancel(scope);
 }
 
 function followModes(): void {
@@ -57,5 +56,6 @@ function followModes(): void {
 export function installInspection(): void {
   hooks.loopCreated = loopCreated;
   hooks.loopClosed = loopClosed;
+  scopeHooks.watch = watchCancel;
   hooks.debugSwitched = followModes;
 }

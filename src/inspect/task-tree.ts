@@ -1,5 +1,5 @@
 import { describeValue } from '../basics/errors.js';
-import { Scope } from '../core/cancellation/scope.js';
+import type { Scope } from '../core/cancellation/scope.js';
 import { frames } from '../core/context/frame.js';
 import { loopOf } from '../core/current-loop.js';
 import { CoreEventLoop } from '../core/event-loop.js';
@@ -17,9 +17,8 @@ export interface TaskTreeOptions {
 
 /** The unfinished tasks of the groups that are open in or beneath `scope`. */
 function childrenOf(scope: Scope): Task[] {
-  const own = [...(groupOfScope.get(scope)?.tasks ?? [])].filter((task) => !task.done());
-  const inner = scope.toArray().filter((member) => member instanceof Scope);
-  return own.concat(inner.flatMap(childrenOf));
+  const groups = scope.subtree().map((each) => groupOfScope.get(each));
+  return groups.flatMap((group) => [...(group?.tasks ?? [])].filter((task) => !task.done()));
 }
 
 function treeLines(loop: CoreEventLoop): string[] {

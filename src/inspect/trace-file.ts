@@ -1,8 +1,8 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
-import { setTimeout } from 'node:timers';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warn } from '../basics/debug.js';
+import { setTimeout } from '../host/timers.js';
 
 /** How much text is held in memory between writes. */
 const BATCH_LENGTH = 64 * 1024;

@@ -1,8 +1,8 @@
-import { performance } from 'node:perf_hooks';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import type { Runnable, StepObserver } from '../core/scheduling/scheduler.js';
 import { subjectOf } from '../core/slow-steps.js';
 import { Task } from '../core/task.js';
+import { realNow } from '../host/timers.js';
 import type { TraceFile } from './trace-file.js';
 import { describeWait } from './waits.js';
 
@@ -16,7 +16,7 @@ interface Track {
 let tracksMade = 0;
 
 function microseconds(): number {
-  return Math.round(performance.now() * 1000);
+  return Math.round(realNow() * 1000);
 }
 
 /** Records one loop in Chrome's trace-event format: a track for each task, and one for the rest. */

@@ -70,8 +70,8 @@ export class SignalHandlers {
   }
 }
 
-function catchableName(signal: Signal): NodeJS.Signals {
-  const name = signalName(signalNumber(signal, 'addSignalHandler'));
+export function catchableName(signal: Signal, caller = 'addSignalHandler'): NodeJS.Signals {
+  const name = signalName(signalNumber(signal, caller));
   if (name === null) {
     throw new RangeError(`Node cannot listen for signal ${signal}. Use one that has a name.`);
   }

@@ -1,15 +1,17 @@
 import { type Delay, toSeconds } from '../basics/delay.js';
 import { checkFunction, describeValue, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
+import { type AbandonOptions, checkAbandonAfter } from '../core/abandonment.js';
 import { checkSignal, cancelOnAbort } from '../core/abort-link.js';
 import { checkContext, type Context, copyContext } from '../core/context/context.js';
 import { currentTask, type Task } from '../core/task.js';
 import { checkWork, type Work } from '../core/work.js';
 import { isClass } from '../io/checks.js';
 import { AbstractEventLoop } from '../loops/abstract-event-loop.js';
+import type { Signal } from '../process/signal-number.js';
 import {
   caughtSignals,
-  exitWhenReleased,
+  checkSignals,
   InterruptGuard,
   isExiting,
   withInterruptsHeld,
@@ -20,15 +22,23 @@ import { shutDown } from './shutdown.js';
 /** Long enough for a slow peer to take a last reply, short enough for a supervisor's patience. */
 const DEFAULT_SHUTDOWN_SECONDS = 5;
 
-const RUNNER_OPTIONS = ['debug', 'loopFactory', 'shutdownTimeout'] as const;
+const RUNNER_OPTIONS = [
+  'debug',
+  'loopFactory',
+  'shutdownTimeout',
+  'abandonAfter',
+  'signals',
+] as const;
 
-export interface RunnerOptions {
+export interface RunnerOptions extends AbandonOptions {
   /** Turns debug mode on or off. The default follows `ASYNCIO_DEBUG`. */
   debug?: boolean;
   /** Makes the loop. The default is `newEventLoop`. */
   loopFactory?: () => AbstractEventLoop;
-  /** How long transports and executor jobs left at the end get to finish. The default is 5 s. */
+  /** How long transports, jobs and code left behind get to finish at the end. The default is 5 s. */
   shutdownTimeout?: Delay;
+  /** Signals that cancel the main task, whatever else listens for them, and then end the process. */
+  signals?: readonly Signal[];
 }
 
 export interface RunOptions extends RunnerOptions {
@@ -46,6 +56,8 @@ function checkLoopFactory(factory: () => unknown): void {
 export class Runner implements AsyncDisposable {
   readonly #options: RunnerOptions;
   readonly #shutdownSeconds: number;
+  readonly #abandonAfter: number | undefined;
+  readonly #signals: NodeJS.Signals[];
   readonly #context = copyContext();
   #loop: AbstractEventLoop | null = null;
   #running = false;
@@ -56,6 +68,8 @@ export class Runner implements AsyncDisposable {
     if (options.loopFactory !== undefined) checkLoopFactory(options.loopFactory);
     const { shutdownTimeout = DEFAULT_SHUTDOWN_SECONDS } = options;
     this.#shutdownSeconds = toSeconds(shutdownTimeout, 'shutdownTimeout');
+    this.#abandonAfter = checkAbandonAfter(options.abandonAfter);
+    this.#signals = checkSignals(options.signals);
     this.#options = { ...options };
   }
 
@@ -87,13 +101,12 @@ export class Runner implements AsyncDisposable {
     const loop = this.getLoop();
     const task: Task<T> = loop.createTask(work, { context: options.context ?? this.#context });
     if (options.signal !== undefined) cancelOnAbort(task, options.signal);
-    const guard = new InterruptGuard(task);
+    const guard = new InterruptGuard(task, this.#signals);
     this.#running = true;
     try {
       return await loop.runUntilComplete(task);
     } catch (error) {
-      if (!guard.endedByInterrupt) throw error;
-      exitWhenReleased();
+      if (!guard.exitIfInterrupted()) throw error;
       // The process ends first. A rejection would print a stack trace.
       return new Promise<never>(() => {});
     } finally {
@@ -107,7 +120,9 @@ export class Runner implements AsyncDisposable {
   /** Cancels the remaining tasks, waits for their clean-up, and closes transports and the loop. */
   async close(): Promise<void> {
     this.#checkIdle('close');
-    await (this.#closing ??= withInterruptsHeld(() => shutDown(this.#loop, this.#shutdownSeconds)));
+    await (this.#closing ??= withInterruptsHeld(this.#signals, () =>
+      shutDown(this.#loop, this.#shutdownSeconds),
+    ));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -121,6 +136,7 @@ export class Runner implements AsyncDisposable {
       throw new TypeError(`loopFactory must return a loop, but returned ${describeValue(loop)}.`);
     }
     if (debug !== undefined) loop.setDebug(debug);
+    loop.abandonAfter = this.#abandonAfter ?? Infinity;
     return loop;
   }
 
@@ -134,7 +150,7 @@ export class Runner implements AsyncDisposable {
  * Runs `work` on a new loop, and settles as it does. Before that it cancels the tasks that are
  * left, waits for their clean-up, and flushes and closes the transports that are left.
  *
- * Ctrl-C cancels `work`. If that ends it, the process exits as interrupted after the same shutdown.
+ * Ctrl-C, or one of `signals`, cancels `work`. If that ends it, the process exits as interrupted after the same shutdown.
  *
  * ```ts
  * await run(async () => {

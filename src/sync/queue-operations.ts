@@ -18,6 +18,10 @@ export class Put<T> extends Operation<void> {
     this.item = item;
   }
 
+  protected override readyReceiver(): object | null {
+    return this.queue.full() ? null : this.queue;
+  }
+
   protected advance(failed: boolean, error: unknown): Step<void> {
     const { queue, line } = this;
     try {

@@ -3,6 +3,7 @@ import { checkFunction, describeValue, nameError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
+import { Pulls } from '../core/coroutines/pulls.js';
 import { WaitList } from '../core/coroutines/waiter.js';
 import { Get, Put } from './queue-operations.js';
 import { type ItemStore, naturalOrder, PriorityHeap, Stack } from './queue-stores.js';
@@ -69,7 +70,12 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
     return this.maxsize > 0 && this.items.size >= this.maxsize;
   }
 
-  /** Adds `item`, waiting for room if need be. When cancelled: the item is not added. */
+  /**
+   * Adds `item`, waiting for room if need be.
+   *
+   * When cancelled: the item is not added. A cancel that came during a foreign promise lets a `put`
+   * with room go first, so that a `finally` can give a connection back.
+   */
   put(item: T): Operation<void> {
     return new Put(this, this.#putters, item);
   }
@@ -134,7 +140,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<T, undefined> {
-    return { next: () => operation('queue.get', this.#next(), 'leaf') };
+    return new Pulls('queue.get', () => this.#next());
   }
 
   *#next(): Coroutine<IteratorResult<T, undefined>> {

@@ -1,6 +1,9 @@
 import { checkFunction } from '../basics/errors.js';
-import { abortReason } from '../core/cancellation/cancelled-error.js';
+import { NativePromise } from '../basics/promises.js';
+import { abortReason, cancelledError } from '../core/cancellation/cancelled-error.js';
+import { signalOf } from '../core/cancellation/scope-signal.js';
 import { currentScope } from '../core/cancellation/scope.js';
+import { markThrown } from '../core/cancellation/strays.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
@@ -13,7 +16,7 @@ class AbortableCall<T> extends Future<T> {
 
   start(call: (signal: AbortSignal) => PromiseLike<T> | T): void {
     const { signal } = this.#aborter;
-    const settled = Promise.resolve(call(signal));
+    const settled = NativePromise.resolve(call(signal));
     this.loop.foreignWaitStarted(this);
     settled.then(
       (value) => (signal.aborted ? this.setCancelled(signal.reason) : this.setResult(value)),
@@ -28,7 +31,7 @@ class AbortableCall<T> extends Future<T> {
   }
 
   abort(message?: string): void {
-    this.#aborter.abort(abortReason(message));
+    this.#aborter.abort(abortReason(markThrown(cancelledError(message))));
   }
 }
 
@@ -56,7 +59,7 @@ function* callWithSignal<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): 
  */
 export function abortable<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): Operation<T> {
   checkFunction(call, 'abortable');
-  return operation('abortable', callWithSignal(call), 'leaf');
+  return operation('abortable', callWithSignal(call));
 }
 
 /**
@@ -64,5 +67,6 @@ export function abortable<T>(call: (signal: AbortSignal) => PromiseLike<T> | T):
  * counts as that cancellation. Outside all of them, the signal never aborts.
  */
 export function currentSignal(): AbortSignal {
-  return currentScope()?.signal() ?? new AbortController().signal;
+  const scope = currentScope();
+  return scope === null ? new AbortController().signal : signalOf(scope);
 }

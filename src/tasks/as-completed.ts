@@ -5,6 +5,7 @@ import { checkOptions } from '../basics/option-names.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
 import type { Coroutine, Listener } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
+import { Pulls } from '../core/coroutines/pulls.js';
 import { WaitList } from '../core/coroutines/waiter.js';
 import { loopForFutures } from '../core/current-loop.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
@@ -47,12 +48,12 @@ class CompletionOrder {
   *[Symbol.iterator](): Iterator<Operation<unknown>> {
     while (this.#unclaimed > 0) {
       this.#unclaimed--;
-      yield operation('asCompleted', this.#nextResult(), 'leaf');
+      yield operation('asCompleted', this.#nextResult());
     }
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Future> {
-    return { next: () => operation('asCompleted', this.#nextFuture(), 'leaf') };
+    return new Pulls('asCompleted', () => this.#nextFuture());
   }
 
   #finish(future: Future, entry: Future | null): void {
@@ -84,7 +85,7 @@ class CompletionOrder {
     return (yield* this.#take()).result();
   }
 
-  *#nextFuture(): Coroutine<IteratorResult<Future>> {
+  *#nextFuture(): Coroutine<IteratorResult<Future, undefined>> {
     if (this.#unclaimed === 0) return { done: true, value: undefined };
     this.#unclaimed--;
     try {
@@ -113,6 +114,7 @@ export function asCompleted<W extends WorkOrPromise>(
 ): Completions<W> {
   if (options !== undefined) checkOptions(options, 'asCompleted', ['timeout']);
   const seconds = toOptionalSeconds(options?.timeout, 'asCompleted');
+  if (seconds !== null) loopForFutures().checkClock('asCompleted', seconds);
   const futures = new Set(ensureFutures(listWorks(works, 'asCompleted')));
   return new CompletionOrder(futures, seconds) as Completions<W>;
 }

@@ -1,13 +1,25 @@
 import { CancelledError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
-import { cancelledError } from '../core/cancellation/cancelled-error.js';
+import { cancelledError, cancelMessage } from '../core/cancellation/cancelled-error.js';
+import { acceptCancellation } from '../core/cancellation/strays.js';
+import type { Listener } from '../core/coroutines/fiber.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
+import { currentTask } from '../core/task.js';
 import type { ResultOf, Work } from '../core/work.js';
 
 /** Work, or a promise that has already started. */
 export type WorkOrPromise<T = unknown> = Work<T> | PromiseLike<T>;
+
+const retrievers = new WeakMap<Future, Listener>();
+
+/** One listener for `child`, however many gathers have ended before it. Its error goes unreported. */
+function retrieverOf(child: Future): Listener {
+  const retriever = retrievers.get(child) ?? { loop: child.loop, run: () => child.takeOutcome() };
+  retrievers.set(child, retriever);
+  return retriever;
+}
 
 /** The future that `gather` returns. Cancelling it cancels its children, and it ends with them. */
 export class Gathering extends Future<unknown[]> {
@@ -17,6 +29,9 @@ export class Gathering extends Future<unknown[]> {
   #cancelRequested = false;
   #cancelMessage: string | undefined = undefined;
   #error: unknown = null;
+  /** Until it is done. It may throw the cancellations among the results. */
+  #maker = currentTask();
+  readonly #listeners: [Future, Listener][] = [];
 
   constructor(works: WorkOrPromise[], returnExceptions: boolean) {
     super({ loop: works[0] instanceof Future ? works[0].loop : undefined });
@@ -26,19 +41,24 @@ export class Gathering extends Future<unknown[]> {
     // Each is watched before the next starts, since an eager one can end those before it.
     this.children = ensureFutures(works, (child) => {
       if (child.done()) alreadyDone.push(child);
-      else whenDoneFor(this, child, () => this.#childDone(child));
+      else this.#listeners.push([child, whenDoneFor(this, child, () => this.#childDone(child))]);
     });
     if (works.length === 0) this.setResult([]);
     for (const child of alreadyDone) this.#childDone(child);
   }
 
-  override cancel(message?: string): boolean {
+  override cancel(reason?: string | null): boolean {
     if (this.done()) return false;
+    const message = cancelMessage(reason);
     let cancelledAny = false;
     for (const child of this.children) cancelledAny = child.cancel(message) || cancelledAny;
     this.#cancelRequested ||= cancelledAny;
     if (cancelledAny) this.#cancelMessage = message;
     return cancelledAny;
+  }
+
+  heldUpBy(): readonly Future[] {
+    return this.children;
   }
 
   failedWithCancel(): boolean {
@@ -48,6 +68,13 @@ export class Gathering extends Future<unknown[]> {
   override setException(error: unknown): void {
     super.setException(error);
     this.#error = error;
+    this.#maker = null;
+    // A child that runs on must not keep the results of the others.
+    for (const [child, listener] of this.#listeners.splice(0)) {
+      if (child.done() || this.#returnExceptions) continue;
+      child.removeListener(listener);
+      child.addListener(retrieverOf(child));
+    }
   }
 
   /** As in CPython, the error is that of the last child in the list. */
@@ -67,8 +94,10 @@ export class Gathering extends Future<unknown[]> {
 
   #finish(): void {
     const outcomes = this.children.map((child) => child.takeOutcome());
-    if (this.#cancelRequested) this.setException(this.#cancellation());
-    else this.setResult(outcomes);
+    if (this.#cancelRequested) return this.setException(this.#cancellation());
+    if (this.#returnExceptions) for (const each of outcomes) acceptCancellation(this.#maker, each);
+    this.#maker = null;
+    this.setResult(outcomes);
   }
 }
 

@@ -1,37 +1,19 @@
-import { checkFunction, checkInteger, describeValue } from '../basics/errors.js';
+import { callSiteOf } from '../core/cancellation/call-site.js';
+import { checkFunction, checkInteger } from '../basics/errors.js';
 import { ExceptionGroup } from '../basics/exception-group.js';
 import { checkOptions } from '../basics/option-names.js';
+import { type AbandonOptions, checkAbandonAfter } from '../core/abandonment.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
-import { Operation, operation } from '../core/coroutines/operation.js';
+import { mustBeAwaited, operation, type Operation } from '../core/coroutines/operation.js';
 import { WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import { wrapFuture } from '../core/ensure-future.js';
-import { isPromiseLike } from '../core/scheduling/microtasks.js';
-import { type Body, perform } from '../core/work.js';
+import type { Body } from '../core/work.js';
+import { checkSource, Cursor, type Source } from './cursor.js';
 import { runGroup, type TaskGroup } from './task-group.js';
 
-export interface MapOptions {
+export interface MapOptions extends AbandonOptions {
   /** How many calls may run at once. The default is no limit. */
   concurrency?: number;
-}
-
-type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
-type Cursor<Item> = Iterator<Item> | AsyncIterator<Item>;
-
-/** The next item. A foreign promise is wrapped, so that a failure need not wait for the source. */
-function* pull<Item>(cursor: Cursor<Item>): Coroutine<IteratorResult<Item>> {
-  const step = cursor.next();
-  if (step instanceof Operation) return yield* step;
-  return isPromiseLike(step) ? yield* wrapFuture(step as Promise<IteratorResult<Item>>) : step;
-}
-
-/** Lets the source clean up. One that is still in `next` would only queue this behind that call. */
-function* closeSource(cursor: Cursor<unknown>, isPulling: boolean): Coroutine<void> {
-  if (!isPulling) return void (yield* perform(() => cursor.return?.()));
-  const loop = currentLoop();
-  Promise.resolve(cursor.return?.()).catch((exception) =>
-    loop.callExceptionHandler({ message: 'The source of map() failed to close', exception }),
-  );
 }
 
 function* feedGroup<Item, T>(
@@ -40,22 +22,16 @@ function* feedGroup<Item, T>(
   fn: Body<T, [Item, number]>,
   concurrency: number,
 ): Coroutine<T[]> {
-  const cursor =
-    Symbol.asyncIterator in Object(items)
-      ? (items as AsyncIterable<Item>)[Symbol.asyncIterator]()
-      : (items as Iterable<Item>)[Symbol.iterator]();
+  const cursor = new Cursor(items, 'map');
   const results: T[] = [];
   const slotFreed = new WaitList();
   let running = 0;
   let hasFailed = false;
-  let isPulling = false;
   try {
     for (let index = 0; ; index++) {
       // After a failure nothing wakes this wait, and the group cancels it.
       if (running >= concurrency || hasFailed) yield slotFreed.add();
-      isPulling = true;
-      const step = yield* pull(cursor);
-      isPulling = false;
+      const step = yield* cursor.pull();
       if (step.done) return results;
       // Eagerly, so that no cancel can come between pulling an item and handing it over.
       const task = group.createTask<T>(() => fn(step.value, index), { eagerStart: true });
@@ -72,7 +48,7 @@ function* feedGroup<Item, T>(
     }
   } catch (error) {
     group.cancelChildren();
-    yield* closeSource(cursor, isPulling);
+    yield* cursor.close();
     throw error;
   }
 }
@@ -81,9 +57,10 @@ function* mapInGroup<Item, T>(
   items: Source<Item>,
   fn: Body<T, [Item, number]>,
   concurrency: number,
+  abandonAfter: number | undefined,
 ): Coroutine<T[]> {
   try {
-    return yield* runGroup((group) => feedGroup(group, items, fn, concurrency));
+    return yield* runGroup((group) => feedGroup(group, items, fn, concurrency), { abandonAfter });
   } catch (error) {
     if (!(error instanceof ExceptionGroup)) throw error;
     const [first, ...later] = error.errors;
@@ -110,14 +87,11 @@ export function map<Item, T>(
   fn: Body<T, [item: Item, index: number]>,
   options: MapOptions = {},
 ): Operation<T[]> {
-  if (!(Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items))) {
-    throw new TypeError(
-      `map() needs an iterable or async iterable, but got ${describeValue(items)}.`,
-    );
-  }
+  checkSource(items, 'map');
   checkFunction(fn, 'map');
-  checkOptions(options, 'map', ['concurrency']);
+  checkOptions(options, 'map', ['concurrency', 'abandonAfter']);
   const { concurrency = Infinity } = options;
   if (concurrency !== Infinity) checkInteger(concurrency, 'concurrency', 1);
-  return operation('map', mapInGroup(items, fn, concurrency), 'body');
+  const steps = mapInGroup(items, fn, concurrency, checkAbandonAfter(options.abandonAfter));
+  return mustBeAwaited(operation('map', steps, 'body'), callSiteOf(map));
 }

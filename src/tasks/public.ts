@@ -1,13 +1,17 @@
 export { abortable, currentSignal } from './abortable.js';
 export { asCompleted, type Completions } from './as-completed.js';
+export { Timeout } from './deadline.js';
 export { createEagerTaskFactory, eagerTaskFactory } from './eager.js';
 export { gather, type WorkOrPromise } from './gather.js';
+export type { Started } from './group-start.js';
 export { map, type MapOptions } from './map.js';
 export { race } from './race.js';
+export { type Detached, detached, shared, type SharedOptions } from './sharing.js';
 export { shield, uninterrupted } from './shield.js';
 export { sleep } from './sleep.js';
-export { TaskGroup, taskGroup } from './task-group.js';
-export { Timeout, timeout, timeoutAt, waitFor } from './timeout.js';
+export { TaskGroup, taskGroup, type TaskGroupOptions } from './task-group.js';
+export { throwIfCancelled } from './throw-if-cancelled.js';
+export { timeout, timeoutAt, waitFor } from './timeout.js';
 export {
   ALL_COMPLETED,
   FIRST_COMPLETED,

@@ -1,3 +1,6 @@
+import { checkOptions } from '../basics/option-names.js';
+import { type AbandonOptions, checkAbandonAfter, governed } from '../core/abandonment.js';
+import { rearm } from '../core/cancellation/cancel.js';
 import { currentScope, type Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
@@ -6,16 +9,16 @@ import { currentLoop } from '../core/current-loop.js';
 import { listWorks } from '../core/ensure-future.js';
 import { Future } from '../core/future.js';
 import type { ProxyListener } from '../core/hooks.js';
-import { currentTask } from '../core/task.js';
+import { currentTask, Task } from '../core/task.js';
 import { checkWork, type ResultOf, type Work } from '../core/work.js';
-import { untilDone } from './until-done.js';
+import { joinCancelled, untilDone } from './until-done.js';
 
 /** Waits until all are done, whatever cancels arrive, and adds those to `cancels`. */
 function* joinAll(futures: Future[], cancels: Error[]): Coroutine<void> {
   for (const future of futures) {
     while (!future.done()) {
       try {
-        yield* untilDone(future);
+        yield* untilDone(future, futures);
       } catch (error) {
         cancels.push(error as Error);
       }
@@ -27,7 +30,7 @@ function* joinAll(futures: Future[], cancels: Error[]): Coroutine<void> {
 function thrownCancels(): Map<Scope, number> {
   const counts = new Map<Scope, number>();
   for (let scope = currentScope(); scope !== null; scope = scope.outer) {
-    counts.set(scope, scope.cancelCount - (scope.pending?.spent === false ? 1 : 0));
+    counts.set(scope, scope.cancelCount - (scope.owed?.isDue ? 1 : 0));
   }
   return counts;
 }
@@ -42,17 +45,19 @@ function startAll(works: Work<unknown>[]): Future[] {
   );
 }
 
-function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
+function* firstToFinish(works: Work<unknown>[], abandonAfter?: number): Coroutine<unknown> {
   const loop = currentLoop();
   const earlierCancels = thrownCancels();
   const futures = startAll(works);
+  if (abandonAfter !== undefined)
+    for (const future of futures) if (future instanceof Task) governed.add(future);
   const decided = new Waiter();
   let winner: Future | undefined;
   let stopping = false;
   const stopAll = (): void => {
     if (stopping) return;
     stopping = true;
-    for (const future of futures) future.cancel();
+    for (const future of futures) if (future !== winner) future.cancel();
   };
   const declare = (future: Future): void => {
     winner ??= future;
@@ -75,14 +80,14 @@ function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
     cancels.push(error as Error);
   }
   stopAll();
-  yield* joinAll(futures, cancels);
+  yield* joinCancelled(futures, joinAll(futures, cancels), abandonAfter);
   if (cancels.length === 0) return winner!.result();
-  if (winner!.isFailure()) throw cancels[0];
+  if (winner === undefined || winner.isFailure()) throw cancels[0];
   // The value may be an item that has left its queue, so it is returned and the cancel comes next.
   for (const [scope, count] of earlierCancels) {
-    if (scope.cancelCount > count) scope.rearm(cancels[0].message || undefined);
+    if (scope.cancelCount > count) rearm(scope, cancels[0].message || undefined);
   }
-  return winner!.result();
+  return winner.result();
 }
 
 /**
@@ -96,9 +101,14 @@ function* firstToFinish(works: Work<unknown>[]): Coroutine<unknown> {
  * When cancelled: all works are cancelled, and their clean-up is awaited. If one had already won
  * with a value, that is returned, and the cancel is thrown at the next suspension.
  */
-export function race<W extends Work<unknown>>(works: Iterable<W>): Operation<ResultOf<W>> {
+export function race<W extends Work<unknown>>(
+  works: Iterable<W>,
+  options: AbandonOptions = {},
+): Operation<ResultOf<W>> {
+  checkOptions(options, 'race', ['abandonAfter']);
+  const abandonAfter = checkAbandonAfter(options.abandonAfter);
   const list = listWorks(works, 'race');
   if (list.length === 0) throw new RangeError('race() got an empty list, which would never end.');
   for (const work of list) checkWork(work, 'race');
-  return operation('race', firstToFinish(list) as Coroutine<ResultOf<W>>);
+  return operation('race', firstToFinish(list, abandonAfter) as Coroutine<ResultOf<W>>);
 }

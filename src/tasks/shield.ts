@@ -1,4 +1,4 @@
-import { cancelledError } from '../core/cancellation/cancelled-error.js';
+import { offerAgain } from '../core/cancellation/cancel.js';
 import { Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
@@ -6,7 +6,8 @@ import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
 import { Future, whenDone } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { checkWork, ScopedWork, type Work } from '../core/work.js';
+import { ScopedWork } from '../core/scoped-work.js';
+import { checkWork, type Work } from '../core/work.js';
 
 /**
  * Starts `work`, and returns a future of its outcome that can be cancelled without cancelling it.
@@ -35,15 +36,12 @@ export function shield<T>(work: Work<T>): Future<T> {
 
 function* holdCancels<T>(body: Work<T>): Coroutine<T> {
   const scope = Scope.open(currentLoop(), true);
-  let result: T;
   try {
-    result = (yield new ScopedWork(scope, body)) as T;
+    return (yield new ScopedWork(scope, body)) as T;
   } finally {
-    scope.close();
+    // A parallel branch has thrown the cancel meanwhile, so nothing else would stop this one.
+    if (scope.owed !== null) offerAgain(scope.owed);
   }
-  // A parallel branch has used the cancel up, so this is the last chance to stop this one.
-  if (scope.pending !== null) throw cancelledError(scope.pending.message);
-  return result;
 }
 
 /**

@@ -33,6 +33,7 @@ class Sleep<T> extends Operation<T> {
     this.scheduler = null;
     if (this.seconds <= 0) return NEXT_ITERATION;
     const loop = currentLoop();
+    loop.checkClock('sleep', this.seconds);
     const waiter = new Waiter();
     this.scheduler = loop.scheduler;
     this.timer = loop.scheduler.setTimer(loop.time() + this.seconds, waiter);

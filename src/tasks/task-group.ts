@@ -1,41 +1,67 @@
+import { type CallSite, callSiteOf, showSite } from '../core/cancellation/call-site.js';
 import { checkFunction, RuntimeError } from '../basics/errors.js';
-import { ExceptionGroup } from '../basics/exception-group.js';
+import { summarizedGroup } from '../basics/exception-group.js';
+import { checkOptions } from '../basics/option-names.js';
+import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
+import { rearm } from '../core/cancellation/cancel.js';
 import { asCancellation, isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
-import { Operation, operation } from '../core/coroutines/operation.js';
-import { Waiter } from '../core/coroutines/waiter.js';
+import { mustBeAwaited, Operation, operation } from '../core/coroutines/operation.js';
+import { JoinWaiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import { whenDoneFor } from '../core/hooks.js';
 import { taskOfScope } from '../core/scope-views.js';
-import type { Task, TaskOptions } from '../core/task.js';
-import { type Body, checkWork, perform, ScopedWork, type Work } from '../core/work.js';
+import { ScopedWork } from '../core/scoped-work.js';
+import { reportLateError, type Task, type TaskOptions } from '../core/task.js';
+import { type Body, checkWork, perform, type Work } from '../core/work.js';
+import { startAndWait, type Started } from './group-start.js';
+
+export interface TaskGroupOptions extends AbandonOptions {
+  /** Gets each child's failure, which then cancels nobody. If it throws, the group fails with that. */
+  onError?: (error: unknown, task: Task) => unknown;
+}
+
+/** Options that have been checked. */
+export interface GroupSettings {
+  readonly abandonAfter?: number;
+  readonly onError?: TaskGroupOptions['onError'];
+  readonly site?: CallSite | null;
+}
 
 /** The open groups by their scope, for inspection. */
 export const groupOfScope = new WeakMap<Scope, TaskGroup>();
 
-/** The tasks of one `taskGroup` body. None of them outlives it. */
+/** The tasks of one `taskGroup` body. None of them outlives it, unless `abandonAfter` says so. */
 export class TaskGroup {
   /** @internal The children that are not done, in the order they were created. */
   readonly tasks = new Set<Task>();
+  /** @internal Children whose failure is not the group's, because `start` throws it. */
+  readonly starting = new Set<Task>();
+  /** The children that are calls of `onError`. */
+  readonly #handlers = new WeakSet<Task>();
   readonly #scope: Scope;
+  readonly #settings: GroupSettings;
   readonly #errors: unknown[] = [];
+  /** As in CPython, this comes after the children's errors. */
+  readonly #bodyErrors: unknown[] = [];
   /** The last cancel that reached the group from outside or from its body. */
   #cancellation: unknown = null;
-  #allDone: Waiter | null = null;
+  #allDone: JoinWaiter | null = null;
   #bodyEnded = false;
   #aborting = false;
   #cancelledOwnScope = false;
 
   /** @internal */
-  constructor(scope: Scope) {
+  constructor(scope: Scope, settings: GroupSettings = {}) {
     if (!(scope instanceof Scope)) {
       throw new TypeError(
         'A TaskGroup comes from taskGroup(async (group) => { ... }), not from new.',
       );
     }
     this.#scope = scope;
+    this.#settings = settings;
   }
 
   /** Starts a child. Throws `RuntimeError` once the group has ended or begun to shut down. */
@@ -48,12 +74,26 @@ export class TaskGroup {
         `This task group ${finished ? 'is finished' : 'is shutting down'}, so it takes no more tasks.`,
       );
     }
-    const task = (this.#scope.loop as CoreEventLoop).createTask(work, options);
-    this.tasks.add(task);
-    whenDoneFor(taskOfScope(this.#scope), task, () => this.#childDone(task));
-    // An eager child can shut the group down before it has joined it.
-    if (this.#aborting) task.cancel();
-    return task;
+    return this.#adopt((this.#scope.loop as CoreEventLoop).createTask(work, options));
+  }
+
+  /**
+   * Starts a child, waits until it calls `started`, and gives the value that it passed. If the child
+   * fails or returns before that, this throws, and the group goes on.
+   *
+   * ```ts
+   * const port = await group.start<number>(async (started) => {
+   *   const server = await startServer(handle, { port: 0 });
+   *   started(server.sockets[0].getsockname().port);
+   *   await server.serveForever();
+   * });
+   * ```
+   *
+   * When cancelled: a child that has not called `started` is cancelled, and its clean-up awaited.
+   */
+  start<T = void>(body: Body<unknown, [started: Started<T>]>, options?: TaskOptions): Operation<T> {
+    checkFunction(body, 'group.start');
+    return operation('group.start', startAndWait(this, body, options));
   }
 
   /**
@@ -69,41 +109,55 @@ export class TaskGroup {
 
   /** @internal Counts `error` as a child's failure, unless the group is shutting down anyway. */
   failIfRunning(error: unknown): void {
+    if (!this.#aborting) this.#fail(error);
+  }
+
+  /** @internal */
+  cancelChildren(): void {
     if (this.#aborting) return;
-    this.#errors.push(error);
-    this.cancel();
+    this.#aborting = true;
+    this.#scope.extras?.patience?.start();
+    for (const task of this.tasks) if (!this.#handlers.has(task)) task.cancel();
   }
 
   /** @internal */
   *run<T>(body: Body<T, [TaskGroup]>): Coroutine<T> {
     const scope = this.#scope;
-    const earlierCancels = scope.thrownOuterCancels();
+    const { outer } = scope;
+    const { abandonAfter, site } = this.#settings;
+    const limit = limitOf(abandonAfter, scope.loop as CoreEventLoop, taskOfScope(scope));
     groupOfScope.set(scope, this);
-    let result: T;
+    let result: T | undefined;
     try {
-      result = (yield new ScopedWork(scope, this.#runBodyAndJoin(body))) as T;
-    } finally {
-      scope.close();
+      result = (yield new ScopedWork(scope, this.#runBodyAndJoin(body), limit)) as T;
+    } catch (error) {
+      if (!scope.isLeftBehind) throw error;
+      this.#cancellation ??= error;
+      this.cancelChildren();
     }
-    if (this.#errors.length > 0) {
-      rearmOuterCancel(scope);
-      throw new ExceptionGroup('unhandled errors in a TaskGroup', this.#errors);
+    // A callback can keep the scope for long.
+    if (scope.closed) groupOfScope.delete(scope);
+    const errors = [...this.#errors, ...this.#bodyErrors.splice(0)];
+    if (errors.length > 0) {
+      rearmOuterCancel(scope.isLeftBehind ? outer : scope.outer);
+      const group = summarizedGroup('unhandled errors in a TaskGroup', errors);
+      if (site) showSite(group, site);
+      throw group;
     }
-    const isOwnCancel = this.#cancelledOwnScope && !scope.isCancelledFromOutside(earlierCancels);
+    const isOwnCancel = this.#cancelledOwnScope && !scope.isCancelledFromOutside();
     if (this.#cancellation !== null && !isOwnCancel) throw this.#cancellation;
-    const missed = scope.missedCancel(earlierCancels);
+    const missed = scope.isLeftBehind ? null : scope.missedCancel();
     if (missed !== null) throw missed;
-    return result;
+    return result as T;
   }
 
   *#runBodyAndJoin<T>(body: Body<T, [TaskGroup]>): Coroutine<T | undefined> {
     let result: T | undefined;
-    const bodyErrors: unknown[] = [];
     try {
       result = yield* perform<T>(() => body(this));
     } catch (error) {
       if (isCancellation(error)) this.#cancellation = asCancellation(error);
-      else bodyErrors.push(error);
+      else this.#bodyErrors.push(error);
       this.cancelChildren();
     }
     this.#bodyEnded = true;
@@ -115,46 +169,66 @@ export class TaskGroup {
         this.cancelChildren();
       }
     }
-    this.#errors.push(...bodyErrors);
+    if (this.#scope.isLeftBehind && this.#bodyErrors.length > 0) throw this.#bodyErrors[0];
     return result;
   }
 
   *#waitForChildren(): Coroutine<void> {
-    yield (this.#allDone = new Waiter());
+    yield (this.#allDone = new JoinWaiter(this.tasks));
+  }
+
+  #adopt<T>(task: Task<T>): Task<T> {
+    this.tasks.add(task);
+    if (this.#settings.abandonAfter !== undefined) governed.add(task);
+    whenDoneFor(taskOfScope(this.#scope), task, () => this.#childDone(task));
+    // An eager child can shut the group down before it has joined it.
+    if (this.#aborting && !this.#handlers.has(task)) task.cancel();
+    return task;
   }
 
   #childDone(task: Task): void {
     this.tasks.delete(task);
     if (this.tasks.size === 0) this.#allDone?.wake();
-    if (task.cancelled() || !task.isFailure()) return;
-    this.#errors.push(task.takeOutcome());
-    this.cancel();
+    if (!this.starting.delete(task) && task.isFailure() && !task.cancelled())
+      this.#childFailed(task);
   }
 
-  /** @internal */
-  cancelChildren(): void {
-    if (this.#aborting) return;
-    this.#aborting = true;
-    for (const task of this.tasks) task.cancel();
+  #childFailed(task: Task): void {
+    if (this.#scope.isLeftBehind) return reportLateError(task);
+    const { onError } = this.#settings;
+    if (onError === undefined || this.#handlers.has(task)) return this.#fail(task.takeOutcome());
+    const error = task.takeOutcome();
+    const loop = this.#scope.loop as CoreEventLoop;
+    // In a task that the group waits for and never cancels, so that every failure is told whole.
+    const work = (): unknown => onError(error, task);
+    const handler = loop.createTask(work, { name: 'onError', context: task.getContext().copy() });
+    this.#handlers.add(handler);
+    this.#adopt(handler);
+  }
+
+  #fail(error: unknown): void {
+    this.#errors.push(error);
+    this.cancel();
   }
 }
 
 /** The group's errors take the place of a cancel from outside, so that one is thrown again later. */
-function rearmOuterCancel(scope: Scope): void {
+function rearmOuterCancel(innermost: Scope | null): void {
   let outermost: Scope | null = null;
-  for (let outer = scope.outer; outer !== null; outer = outer.outer) {
+  for (let outer = innermost; outer !== null; outer = outer.outer) {
     if (outer.cancelCount > 0) outermost = outer;
   }
-  outermost?.rearm();
+  if (outermost !== null) rearm(outermost, undefined);
 }
 
-export function* runGroup<T>(body: Body<T, [TaskGroup]>): Coroutine<T> {
-  return yield* new TaskGroup(Scope.open(currentLoop())).run(body);
+export function* runGroup<T>(body: Body<T, [TaskGroup]>, settings: GroupSettings): Coroutine<T> {
+  return yield* new TaskGroup(Scope.open(currentLoop()), settings).run(body);
 }
 
 /**
  * Runs `body`, waits for every task that it starts in the group, and gives the body's value. The
  * first failure cancels the body and the other tasks; all errors are thrown as an `ExceptionGroup`.
+ * With `onError`, children fail independently.
  *
  * ```ts
  * await taskGroup((group) => {
@@ -164,7 +238,16 @@ export function* runGroup<T>(body: Body<T, [TaskGroup]>): Coroutine<T> {
  *
  * When cancelled: the body and all tasks are cancelled, and their clean-up is awaited.
  */
-export function taskGroup<T>(body: Body<T, [group: TaskGroup]>): Operation<T> {
+export function taskGroup<T>(
+  body: Body<T, [group: TaskGroup]>,
+  options: TaskGroupOptions = {},
+): Operation<T> {
   checkFunction(body, 'taskGroup');
-  return operation('taskGroup', runGroup(body), 'body');
+  checkOptions(options, 'taskGroup', ['abandonAfter', 'onError']);
+  const { onError } = options;
+  if (onError !== undefined) checkFunction(onError, 'onError');
+  const abandonAfter = checkAbandonAfter(options.abandonAfter);
+  const site = callSiteOf(taskGroup);
+  const steps = runGroup(body, { abandonAfter, onError, site });
+  return mustBeAwaited(operation('taskGroup', steps, 'body'), site);
 }

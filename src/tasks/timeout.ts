@@ -1,118 +1,88 @@
+import { type CallSite, callSiteOf, showSite } from '../core/cancellation/call-site.js';
 import { checkDeadline, type Delay, toOptionalSeconds } from '../basics/delay.js';
-import { checkFunction, RuntimeError, TimeoutError } from '../basics/errors.js';
+import { checkFunction, TimeoutError } from '../basics/errors.js';
+import { checkOptions } from '../basics/option-names.js';
+import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
-import { type Operation, operation } from '../core/coroutines/operation.js';
+import { mustBeAwaited, type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
-import { Timer } from '../core/scheduling/timers.js';
-import { warnSwallowed } from '../core/task.js';
-import { type Body, checkWork, ScopedWork, type Work } from '../core/work.js';
-import { untilDone } from './until-done.js';
+import { taskOfScope } from '../core/scope-views.js';
+import { ScopedWork } from '../core/scoped-work.js';
+import { Task, warnSwallowed } from '../core/task.js';
+import { type Body, checkWork, type Work } from '../core/work.js';
+import { Timeout } from './deadline.js';
+import { joinCancelled, untilDone } from './until-done.js';
 
-/** The deadline of a `timeout` or `timeoutAt` body. */
-export class Timeout {
-  readonly #scope: Scope;
-  #when: number | null = null;
-  #timer: Timer | null = null;
-  #expired = false;
+/** A timeout that is less late than this says nothing about it. */
+const NOTABLY_LATE = 0.02;
 
-  /** @internal */
-  constructor(scope: Scope) {
-    if (!(scope instanceof Scope)) {
-      throw new TypeError(
-        'A Timeout comes from timeout(delay, async (limit) => { ... }), not from new.',
-      );
-    }
-    this.#scope = scope;
-  }
-
-  /** The deadline on the loop's clock, or `null` if there is none. */
-  when(): number | null {
-    return this.#when;
-  }
-
-  /** Moves the deadline to `when` on the loop's clock. `null` removes it. */
-  reschedule(when: number | null): void {
-    if (when !== null) checkDeadline(when, 'reschedule');
-    if (this.#expired || this.#scope.closed) {
-      throw new RuntimeError(
-        `Cannot reschedule a timeout that has ${this.#expired ? 'expired' : 'ended'}.`,
-      );
-    }
-    this.setDeadline(when, this.#scope.loop.time());
-  }
-
-  /** Whether the deadline passed while the body was running. */
-  expired(): boolean {
-    return this.#expired;
-  }
-
-  /** @internal */
-  setDeadline(when: number | null, now: number): void {
-    const { scheduler } = this.#scope.loop;
-    this.disarm();
-    this.#when = when;
-    if (when === null) return;
-    if (when > now) this.#timer = scheduler.setTimer(when, this);
-    else scheduler.enqueue((this.#timer = new Timer(when, 0, this)));
-  }
-
-  /** @internal */
-  disarm(): void {
-    if (this.#timer !== null) this.#scope.loop.scheduler.clearTimer(this.#timer);
-    this.#timer = null;
-  }
-
-  /** @internal The deadline has come. */
-  run(): void {
-    const scope = this.#scope;
-    const { scheduler } = scope.loop;
-    // The body may only be on its way out through some microtasks, with a value that would be lost.
-    if (scope.isInForeignCode() && scheduler.drainFirst()) return scheduler.runNext(this.#timer!);
-    this.#expired = true;
-    scope.cancel();
-  }
+/** One call of `timeout`, `timeoutAt` or `waitFor`. */
+interface Call {
+  readonly name: string;
+  readonly seconds: number | null;
+  /** The deadline, if `seconds` is `null`. */
+  readonly when: number | null;
+  readonly abandonAfter: number | undefined;
+  readonly site: CallSite | null;
 }
 
-function timedOut(seconds: number | null, cause?: unknown): TimeoutError {
-  const message = seconds === null ? 'The deadline passed.' : `Timed out after ${seconds} seconds.`;
-  return new TimeoutError(message, cause === undefined ? undefined : { cause });
+function abandonAfterIn(options: AbandonOptions | undefined, caller: string): number | undefined {
+  if (options === undefined) return undefined;
+  checkOptions(options, caller, ['abandonAfter']);
+  return checkAbandonAfter(options.abandonAfter);
 }
 
-/** Runs `body` until `seconds` from now or, if that is `null`, until `when`. */
-function* withDeadline<T>(
-  seconds: number | null,
-  when: number | null,
-  body: Body<T, [Timeout]>,
-): Coroutine<T> {
+function timedOut(call: Call, isMoved: boolean, remark: string, cause?: unknown): TimeoutError {
+  const { seconds, site } = call;
+  const message =
+    seconds === null || isMoved ? 'The deadline passed.' : `Timed out after ${seconds} seconds.`;
+  const error = new TimeoutError(message + remark, cause === undefined ? undefined : { cause });
+  if (site !== null) showSite(error, site);
+  return error;
+}
+
+function remarkOn(timeout: Timeout, scope: Scope): string {
+  const late = scope.loop.time() - timeout.when()!;
+  if (scope.isLeftBehind || !timeout.foundForeignPromise || late < NOTABLY_LATE) return '';
+  return (
+    ` This came ${late.toFixed(2)} seconds late, because the body was waiting for a foreign ` +
+    'promise, which a cancel cannot interrupt. Use abortable(), or the option abandonAfter.'
+  );
+}
+
+function* withDeadline<T>(call: Call, body: Body<T, [Timeout]>): Coroutine<T> {
   const loop = currentLoop();
+  loop.checkClock(call.name, call.seconds ?? call.when ?? 0);
   const scope = Scope.open(loop);
-  const earlierCancels = scope.thrownOuterCancels();
   const timeout = new Timeout(scope);
   const now = loop.time();
-  const deadline = seconds === null ? when : now + seconds;
+  const deadline = call.seconds === null ? call.when : now + call.seconds;
+  const limit = limitOf(call.abandonAfter, loop, taskOfScope(scope));
   timeout.setDeadline(deadline, now);
   let result: T;
   try {
-    result = (yield new ScopedWork(scope, () => body(timeout))) as T;
+    result = (yield new ScopedWork(scope, () => body(timeout), limit)) as T;
   } catch (error) {
-    const isOwn = timeout.expired() && !scope.isCancelledFromOutside(earlierCancels);
-    if (!isOwn || !isCancellation(error)) throw error;
-    throw timedOut(timeout.when() === deadline ? seconds : null, error);
+    if (!timeout.expired() || scope.isCancelledFromOutside() || !isCancellation(error)) throw error;
+    throw timedOut(call, timeout.when() !== deadline, remarkOn(timeout, scope), error);
   } finally {
     timeout.disarm();
-    scope.close();
   }
-  const missed = scope.missedCancel(earlierCancels);
+  const missed = scope.missedCancel();
   if (missed !== null) throw missed;
   if (!timeout.expired()) return result;
   // The body was in a foreign promise at the deadline, and has reached no operation since.
-  if (scope.pending?.fromWithin === false)
-    throw timedOut(timeout.when() === deadline ? seconds : null);
+  if (scope.owed?.isUnanswered)
+    throw timedOut(call, timeout.when() !== deadline, remarkOn(timeout, scope));
   if (scope.cancelCount > 0 && loop.getDebug()) warnSwallowed('The body of a timeout', null);
   return result;
+}
+
+function limited<T>(call: Call, body: Body<T, [Timeout]>): Operation<T> {
+  return mustBeAwaited(operation(call.name, withDeadline(call, body), 'body'), call.site);
 }
 
 /**
@@ -121,33 +91,48 @@ function* withDeadline<T>(
  *
  * ```ts
  * const line = await timeout(5, () => reader.readline());
+ * const rows = await timeout(5, () => pool.query(sql), { abandonAfter: 0 });
  * ```
  *
  * When cancelled: the body is cancelled, and the `CancelledError` travels on unchanged.
  */
-export function timeout<T>(delay: Delay | null, body: Body<T, [timeout: Timeout]>): Operation<T> {
-  const seconds = toOptionalSeconds(delay, 'timeout');
-  checkFunction(body, 'timeout');
-  return operation('timeout', withDeadline(seconds, null, body), 'body');
+export function timeout<T>(
+  delay: Delay | null,
+  body: Body<T, [timeout: Timeout]>,
+  options?: AbandonOptions,
+): Operation<T> {
+  const name = 'timeout';
+  const seconds = toOptionalSeconds(delay, name);
+  checkFunction(body, name);
+  const abandonAfter = abandonAfterIn(options, name);
+  return limited({ name, seconds, when: null, abandonAfter, site: callSiteOf(timeout) }, body);
 }
 
 /** Like `timeout`, with a deadline on the loop's clock. */
-export function timeoutAt<T>(when: number | null, body: Body<T, [timeout: Timeout]>): Operation<T> {
-  if (when !== null) checkDeadline(when, 'timeoutAt');
-  checkFunction(body, 'timeoutAt');
-  return operation('timeoutAt', withDeadline(null, when, body), 'body');
+export function timeoutAt<T>(
+  when: number | null,
+  body: Body<T, [timeout: Timeout]>,
+  options?: AbandonOptions,
+): Operation<T> {
+  const name = 'timeoutAt';
+  if (when !== null) checkDeadline(when, name);
+  checkFunction(body, name);
+  const abandonAfter = abandonAfterIn(options, name);
+  return limited({ name, seconds: null, when, abandonAfter, site: callSiteOf(timeoutAt) }, body);
 }
 
 /** With no time at all, work that is not done yet is cancelled before it can take a step. */
-function* takeIfDone<T>(work: Work<T>, seconds: number): Coroutine<T> {
+function* takeIfDone<T>(call: Call, work: Work<T>): Coroutine<T> {
   const future = ensureFuture<T>(work, { loop: currentLoop() });
   if (future.done()) return future.result();
+  if (call.abandonAfter !== undefined && future instanceof Task) governed.add(future);
   future.cancel();
-  yield* untilDone(future);
+  const hasEnded = yield* joinCancelled([future], untilDone(future), call.abandonAfter);
+  if (!hasEnded) throw timedOut(call, false, '');
   try {
     return future.result();
   } catch (error) {
-    throw isCancellation(error) ? timedOut(seconds, error) : error;
+    throw isCancellation(error) ? timedOut(call, false, '', error) : error;
   }
 }
 
@@ -157,10 +142,16 @@ function* takeIfDone<T>(work: Work<T>, seconds: number): Coroutine<T> {
  *
  * When cancelled: the work is cancelled too. Wrap it in `shield` to keep it running.
  */
-export function waitFor<T>(work: Work<T>, delay: Delay | null): Operation<T> {
-  checkWork(work, 'waitFor');
-  const seconds = toOptionalSeconds(delay, 'waitFor');
-  if (seconds !== null && seconds <= 0) return operation('waitFor', takeIfDone(work, seconds));
-  const body = (): ReturnType<Body<T>> => (typeof work === 'function' ? work() : work);
-  return operation('waitFor', withDeadline<T>(seconds, null, body), 'body');
+export function waitFor<T>(
+  work: Work<T>,
+  delay: Delay | null,
+  options?: AbandonOptions,
+): Operation<T> {
+  const name = 'waitFor';
+  checkWork(work, name);
+  const seconds = toOptionalSeconds(delay, name);
+  const abandonAfter = abandonAfterIn(options, name);
+  const call = { name, seconds, when: null, abandonAfter, site: callSiteOf(waitFor) };
+  if (seconds !== null && seconds <= 0) return operation(name, takeIfDone(call, work));
+  return limited<T>(call, () => (typeof work === 'function' ? work() : work));
 }

@@ -42,6 +42,7 @@ function* waitUntil(
   returnWhen: ReturnWhen,
 ): Coroutine<WaitResult<Future>> {
   const loop = currentLoop();
+  if (seconds !== null) loop.checkClock('wait', seconds);
   const futures = [...new Set(ensureFutures(works))];
   const waiter = new Waiter();
   const timer = seconds === null ? null : loop.scheduler.setTimer(loop.time() + seconds, waiter);

@@ -190,7 +190,7 @@ inBothStyles(
             }),
           ),
         );
-        yield queue.put('too late');
+        yield queue.get();
       }),
     );
     yield sleep(1);

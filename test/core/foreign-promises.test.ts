@@ -10,8 +10,8 @@ import {
   currentSignal,
   Future,
   isCancellation,
-  Queue,
   run,
+  Semaphore,
   sleep,
   timeout,
   type Timeout,
@@ -36,7 +36,7 @@ inBothStylesForReal(
   function* (co) {
     const done = new Future();
     done.setResult(1);
-    for (const next of [() => new Queue().put(1), () => done, forever]) {
+    for (const next of [() => new Semaphore().acquire(), () => done, forever]) {
       const foreign = gate<string>();
       const log: string[] = [];
       const task = createTask(

@@ -1,10 +1,18 @@
 import { debugging } from '../../basics/debug.js';
-import { CancelledError, TimeoutError } from '../../basics/errors.js';
+import { CancelledError, RuntimeError, TimeoutError } from '../../basics/errors.js';
+import { ExceptionGroup } from '../../basics/exception-group.js';
 
 /** Bounds the walk, since a chain of causes can be a cycle. */
 const MAX_CAUSE_DEPTH = 8;
 
+/** Lets another copy of the package know our cancels. */
+const BRAND = Symbol.for('asyncio-ts.CancelledError');
+Object.defineProperty(CancelledError.prototype, BRAND, { value: true });
+
 const abortReasons = new WeakSet<object>();
+
+/** A cancel reached code that nobody had cancelled. Though that is its cause, it is a failure. */
+export class StrayCancelError extends RuntimeError {}
 
 /** Cancelling is routine and its stack shows only the loop, so only debug mode pays for one. */
 export function cancelledError(message: string | undefined): CancelledError {
@@ -16,28 +24,48 @@ export function cancelledError(message: string | undefined): CancelledError {
   return error;
 }
 
+/** What `cancel(message)` makes of its argument. `null` is Python's `None`. */
+export function cancelMessage(message: unknown): string | undefined {
+  return message === undefined || message === null ? undefined : String(message);
+}
+
 /** The `reason` for an AbortSignal of ours. Errors that it causes count as the cancellation. */
-export function abortReason(message: string | undefined): CancelledError {
-  const reason = cancelledError(message);
-  abortReasons.add(reason);
-  return reason;
+export function abortReason(error: CancelledError): CancelledError {
+  abortReasons.add(error);
+  return error;
 }
 
 /** The CancelledError that `error` is or stands for, if any. */
-export function asCancellation(error: unknown): CancelledError | null {
-  if (error instanceof CancelledError) return error;
-  let link = error;
-  for (let depth = 0; depth < MAX_CAUSE_DEPTH; depth++) {
-    if (typeof link !== 'object' || link === null || link instanceof TimeoutError) break;
-    if (abortReasons.has(link)) return link as CancelledError;
+export function asCancellation(error: unknown, depth = 0): CancelledError | null {
+  if (typeof error !== 'object' || error === null || depth >= MAX_CAUSE_DEPTH) return null;
+  if (BRAND in error) return error as object as CancelledError;
+  const wrapped = asCancellationOfParts(error, depth + 1);
+  if (wrapped !== null) return wrapped;
+  for (let link: unknown = error; depth < MAX_CAUSE_DEPTH; depth++) {
+    if (link instanceof TimeoutError || link instanceof StrayCancelError) break;
     link = (link as Error).cause;
+    if (typeof link !== 'object' || link === null) break;
+    if (abortReasons.has(link)) return link as CancelledError;
   }
   return null;
 }
 
+/** Sees through the errors that `Promise.any` and `await using` make of several. */
+function asCancellationOfParts(whole: object, depth: number): CancelledError | null {
+  const { name, message, errors, error, suppressed } = whole as Record<string, unknown>;
+  const parts =
+    name === 'SuppressedError' ? [error, suppressed] : name === 'AggregateError' ? errors : null;
+  if (!Array.isArray(parts) || whole instanceof ExceptionGroup) return null;
+  const cancels = parts.map((part) => asCancellation(part, depth)).filter((each) => each !== null);
+  // `Promise.any` ignores failures for as long as one candidate is left, and a cancel ended that one.
+  const isEnough = message === 'All promises were rejected' || cancels.length === parts.length;
+  return isEnough ? (cancels[0] ?? null) : null;
+}
+
 /**
- * Whether `error` is a cancellation: a `CancelledError`, or an error caused by a signal from
- * `currentSignal()` or `abortable()`. A bare `catch` should rethrow these.
+ * Whether `error` is a cancellation: a `CancelledError`, an error caused by a signal from
+ * `currentSignal()` or `abortable()`, or that of a `Promise.any` which was cancelled. A bare
+ * `catch` should rethrow these.
  *
  * ```ts
  * try {

@@ -1,7 +1,17 @@
 import { frames } from '../context/frame.js';
 import { afterMicrotasks, inMicrotask } from '../scheduling/microtasks.js';
+import { type Cancel, dueCancel } from './cancel.js';
 import { abortReason } from './cancelled-error.js';
-import type { CancelRequest, Scope } from './scope.js';
+import type { Scope } from './scope.js';
+
+/** Aborts at the next cancel. Clean-up code that runs after that one gets a fresh signal. */
+export function signalOf(scope: Scope): AbortSignal {
+  const cancel = dueCancel(scope);
+  if (cancel !== null && !cancel.is('carried')) {
+    return AbortSignal.abort(abortReason(cancel.toError()));
+  }
+  return (scope.withExtras().aborter ??= new AbortController()).signal;
+}
 
 /**
  * Aborts the signal of `scope`. A cancel is thrown once, so clean-up that an error from the signal
@@ -9,15 +19,13 @@ import type { CancelRequest, Scope } from './scope.js';
  * it that one did if a listener reads the reason while the scope is in a foreign promise, and the
  * scope then reaches an operation before the microtasks run out.
  */
-export function abortSignalOf(
-  scope: Scope,
-  aborter: AbortController,
-  request: CancelRequest,
-): void {
-  const { signal } = aborter;
-  const reason = abortReason(request.message);
+export function abortSignalOf(scope: Scope, cancel: Cancel): void {
+  const { aborter } = scope.extras!;
+  if (aborter === null) return;
+  scope.extras!.aborter = null;
+  const reason = abortReason(cancel.toError());
   let wasRead = false;
-  Object.defineProperties(signal, {
+  Object.defineProperties(aborter.signal, {
     reason: {
       get: () => {
         wasRead = true;
@@ -26,16 +34,18 @@ export function abortSignalOf(
     },
     throwIfAborted: {
       value: () => {
-        if ((frames.getStore()?.scope as Scope | null)?.task === scope.task) request.spent = true;
+        const caller = frames.getStore()?.scope as Scope | null | undefined;
+        if (caller?.task === scope.task) cancel.thrownBySignal();
         throw reason;
       },
     },
   });
-  if (request.fromWithin || !scope.isInForeignCode()) return aborter.abort(reason);
-  // Code whose promise had settled before the abort reaches its operation within two microtasks.
-  inMicrotask(() => inMicrotask(() => (request.carriedBySignal ||= wasRead)));
-  afterMicrotasks(() => (request.carriedBySignal = false));
-  // No other task may run meanwhile, as it could settle the foreign promise for another cause.
-  scope.loop.scheduler.hold(scope.task);
+  if (scope.isInForeignCode()) {
+    // Code whose promise had settled before the abort reaches its operation within two microtasks.
+    inMicrotask(() => inMicrotask(() => wasRead && cancel.signalWasHeeded()));
+    afterMicrotasks(() => cancel.signalWentUnanswered());
+    // No other task may run meanwhile, as it could settle the foreign promise for another cause.
+    scope.loop.scheduler.hold(scope.task);
+  }
   aborter.abort(reason);
 }

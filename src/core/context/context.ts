@@ -7,6 +7,13 @@ export type Values = ReadonlyMap<ContextVar<unknown>, unknown>;
 const NO_VALUES: Values = new Map();
 const MISSING: unique symbol = Symbol('Token.MISSING');
 
+export const BIND_CONTEXT: unique symbol = Symbol('bindContext');
+
+/** What `Context.run` returns may start only later, and must still run in that context. */
+interface LazyWork {
+  [BIND_CONTEXT](context: Context): void;
+}
+
 /** The values of all context variables. Each task and callback runs in a copy of its creator's. */
 export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
   /** @internal Never changed in place, so that a copy costs one pointer. */
@@ -16,7 +23,9 @@ export class Context implements Iterable<[ContextVar<unknown>, unknown]> {
   run<Args extends unknown[], T>(fn: (...args: Args) => T, ...args: Args): T {
     const frame = frames.getStore();
     const { loop = null, scope = null } = frame ?? {};
-    return frames.run({ loop, scope, context: this }, fn, ...args);
+    const result = frames.run({ loop, scope, context: this }, fn, ...args);
+    (result as Partial<LazyWork> | null | undefined)?.[BIND_CONTEXT]?.(this);
+    return result;
   }
 
   copy(): Context {

@@ -42,7 +42,7 @@ export function currentEnvironment(): Environment {
 }
 
 /** The current environment, with `frame` in place of the current frame. */
-export function environmentOf(frame: Frame): Environment {
+export function environmentOf(frame: Frame | undefined): Environment {
   return frames.run(frame, currentEnvironment);
 }
 

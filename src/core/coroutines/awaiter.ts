@@ -1,75 +1,13 @@
-import { isEngineResolver } from '../../host/engine-resolvers.js';
-import { cancelledError } from '../cancellation/cancelled-error.js';
-import { type CancelRequest, openScope, type Scope } from '../cancellation/scope.js';
+import { NativePromise } from '../../basics/promises.js';
+import { isEngineResolver } from '../../host/awaits.js';
+import type { Cancel } from '../cancellation/cancel.js';
+import { openScope, type Scope } from '../cancellation/scope.js';
 import { type Frame, frames } from '../context/frame.js';
 import { deliver, inTransit, RESOLVED } from '../scheduling/microtasks.js';
-import { Chain } from './chain.js';
-import { type Coroutine, Fiber, type Suspension } from './fiber.js';
+import { type Coroutine, Fiber } from './fiber.js';
 import { currentLoop } from './running-loop.js';
 
-type Callback = (outcome: unknown) => unknown;
-
-/** Not `null`, which a user's generator can yield. */
-export const NO_STEP: unique symbol = Symbol('no step');
-
-/** What a first step that was taken without a fiber has yielded, if one was taken. */
-export type Yielded = Suspension | undefined | typeof NO_STEP;
-
-/** What operations and futures share: each works under `await` and under `yield*`. */
-export abstract class Thenable<T> implements Promise<T> {
-  /** @internal Starts `fiber` on this. `isAwait` is false for a `then` written by hand. */
-  abstract drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void;
-
-  then<Fulfilled = T, Rejected = never>(
-    onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
-    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
-  ): Promise<Fulfilled | Rejected> {
-    return subscribe(this, frames.getStore(), onFulfilled, onRejected, NO_STEP);
-  }
-
-  catch<Rejected = never>(
-    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
-  ): Promise<T | Rejected> {
-    return this.then(undefined, onRejected);
-  }
-
-  finally(onFinally?: (() => void) | null): Promise<T> {
-    return this.then().finally(onFinally);
-  }
-
-  get [Symbol.toStringTag](): string {
-    return this.constructor.name;
-  }
-}
-
-/** Makes a fiber that waits for `subject` on behalf of a call of `then` in `frame`. */
-export function subscribe<T, Fulfilled, Rejected>(
-  subject: Thenable<T>,
-  frame: Frame | undefined,
-  onFulfilled: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null | undefined,
-  onRejected: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null | undefined,
-  yielded: Yielded,
-): Promise<Fulfilled | Rejected> {
-  if (typeof onRejected === 'function' && isEngineResolver(onFulfilled)) {
-    const awaiter =
-      inTransit.outcomes === 0
-        ? new Awaiter(frame, onFulfilled as Callback, onRejected)
-        : new FollowingAwaiter(frame, onFulfilled as Callback, onRejected);
-    subject.drive(awaiter, true, yielded);
-    return awaiter as unknown as Promise<never>;
-  }
-  return chainOn(subject, frame, yielded).then(onFulfilled, onRejected);
-}
-
-function chainOn<T>(subject: Thenable<T>, frame: Frame | undefined, yielded: Yielded): Chain<T> {
-  let fiber!: Awaiter;
-  const chain = new Chain<T>((resolve, reject) => {
-    fiber = new Awaiter(frame, resolve as Callback, reject);
-    subject.drive(fiber, false, yielded);
-  });
-  chain.watcher = fiber;
-  return chain;
-}
+export type Callback = (outcome: unknown) => unknown;
 
 /**
  * A fiber that hands its outcome to a promise. It is also what `then` returns on the fast path, where
@@ -104,9 +42,13 @@ export class Awaiter extends Fiber implements Promise<unknown> {
     else (this.chain as Deferred).resolve(handled);
   }
 
+  protected override scopeOfCode(): Scope | null {
+    return this.scope ?? openScope(this.frame);
+  }
+
   /** For `then(resolve, handler)`, where only the first is the engine's. */
   private handle(error: unknown): Promise<unknown> {
-    return frames.run(this.frame, () => Promise.reject(error).catch(this.reject));
+    return frames.run(this.frame, () => NativePromise.reject(error).catch(this.reject));
   }
 
   private chained(): Promise<unknown> {
@@ -135,7 +77,7 @@ export class Awaiter extends Fiber implements Promise<unknown> {
 }
 
 /** Stays behind outcomes in transit, or `Promise.race` would drop an item that was taken first. */
-class FollowingAwaiter extends Awaiter {
+export class FollowingAwaiter extends Awaiter {
   protected override finish(failed: boolean, outcome: unknown): void {
     if (inTransit.outcomes === 0) return super.finish(failed, outcome);
     this.loop.scheduler.hold(this.scope?.task ?? null);
@@ -145,16 +87,21 @@ class FollowingAwaiter extends Awaiter {
 
 class Deferred {
   resolve!: Callback;
-  readonly promise = new Promise((resolve) => (this.resolve = resolve));
+  readonly promise = new NativePromise((resolve) => (this.resolve = resolve));
 }
 
-/** Claims a cancel that arrived while the caller was in a foreign promise, if one did. */
-export function takeOverdueCancel(scope: Scope | null): CancelRequest | null {
-  return scope === null || (scope.peekCancel()?.fromWithin ?? true) ? null : scope.takeCancel();
+/**
+ * Claims a cancel that arrived while the caller was in a foreign promise, if one did. `receiver` is
+ * what the caller is about to hand a value to, without waiting.
+ */
+export function takeOverdueCancel(scope: Scope | null, receiver?: object | null): Cancel | null {
+  const cancel = scope?.peekCancel() ?? null;
+  if (cancel === null || cancel.is('own') || (receiver && cancel.excuses(receiver))) return null;
+  return scope!.takeCancel();
 }
 
 /** Throws in the next iteration, so that parallel branches which start with this one get it too. */
-export function* throwOverdue(request: CancelRequest): Coroutine<never> {
-  if (request.maySpread) yield;
-  throw cancelledError(request.message);
+export function* throwOverdue(cancel: Cancel): Coroutine<never> {
+  if (cancel.maySpread) yield;
+  throw cancel.toError();
 }

@@ -1,31 +1,116 @@
-import { isEngineResolver } from '../../host/engine-resolvers.js';
-import { currentScope } from '../cancellation/scope.js';
-import type { Fiber } from './fiber.js';
+import { NativePromise } from '../../basics/promises.js';
+import {
+  forgetInstanceof,
+  isAwait,
+  isCompiledAwait,
+  watchInstanceof,
+  watchThen,
+} from '../../host/awaits.js';
+import { currentScope, type Scope } from '../cancellation/scope.js';
+import { Awaiter, type Callback } from './awaiter.js';
+import { type Blocker, Fiber } from './fiber.js';
+import { currentLoop } from './running-loop.js';
+import { Waiter } from './waiter.js';
+
+const nativeThen = NativePromise.prototype.then;
+
+/** The fiber behind a `then` that was written by hand. */
+export class Watcher extends Awaiter {
+  /** `null` once it has ended. */
+  guests: Set<Guest> | null = new Set();
+
+  protected override finish(failed: boolean, outcome: unknown): void {
+    const guests = this.guests!;
+    this.guests = null;
+    // Before the chain goes on, so that their code does not find them still in its scope.
+    for (const guest of guests) guest.dismiss();
+    super.finish(failed, outcome);
+  }
+}
+
+/**
+ * Stands in a scope for one `await` of a chain, while the watcher waits. Its cancel passes to a
+ * future, and comes back along the chain. An operation is another scope's, so there it only leaves.
+ */
+class Guest extends Fiber {
+  /** Whether it has thrown a cancel in place of the chain's outcome. */
+  hasLeft = false;
+  readonly #watcher: Watcher;
+  readonly #source: Blocker;
+  readonly #reject: Callback;
+  #hasRun = false;
+
+  constructor(watcher: Watcher, scope: Scope, reject: Callback) {
+    super(currentLoop(), scope);
+    this.#watcher = watcher;
+    this.#source = watcher.steps === null ? watcher.blocker! : new Waiter();
+    this.#reject = reject;
+    watcher.guests!.add(this);
+    this.park(this.#source);
+  }
+
+  dismiss(): void {
+    if (this.#source instanceof Waiter) this.#source.wake();
+    this.run();
+  }
+
+  override run(): void {
+    if (this.#hasRun) return;
+    this.#hasRun = true;
+    super.run();
+  }
+
+  protected finish(failed: boolean, outcome: unknown): void {
+    const source = this.#source;
+    this.#watcher.guests?.delete(this);
+    this.loop.scheduler.hold(this.scope?.task ?? null);
+    this.hasLeft = failed && (source instanceof Waiter || outcome !== source.takeOutcome());
+    if (this.hasLeft) this.#reject(outcome);
+  }
+}
 
 /**
  * What a `then` written by hand returns. `task.catch(log)` only watches the task, and must not
- * take a cancel that is meant for the caller. It becomes the caller's wait once it is awaited.
+ * take a cancel that is meant for the caller. It becomes a wait of each caller that awaits it.
  */
-export class Chain<T> extends Promise<T> {
+export class Chain<T> extends NativePromise<T> {
   /** @internal */
-  watcher: Fiber | null = null;
+  watcher: Watcher | null = null;
+
+  /** @internal */
+  constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
+    super(executor);
+    forgetInstanceof();
+  }
 
   override then<Fulfilled = T, Rejected = never>(
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    if (isEngineResolver(onFulfilled)) this.watcher?.adoptInto(currentScope());
-    const next = super.then(onFulfilled, onRejected) as Chain<Fulfilled | Rejected>;
-    next.watcher = this.watcher;
-    return next;
+    const isCompiled = isCompiledAwait(onFulfilled, onRejected);
+    const watcher = this.watcher?.guests ? this.watcher : null;
+    const scope = currentScope();
+    const isAwaited =
+      watcher !== null &&
+      scope !== null &&
+      scope !== watcher.scope &&
+      (scope.task as object) !== (watcher.blocker ?? watcher) &&
+      typeof onRejected === 'function' &&
+      (isCompiled || isAwait(this, chainThen, onFulfilled));
+    if (!isAwaited) return this.extend(onFulfilled, onRejected);
+    const guest = new Guest(watcher, scope, onRejected);
+    const unlessLeft = (handle: Callback) => (outcome: unknown) => guest.hasLeft || handle(outcome);
+    return this.extend(unlessLeft(onFulfilled as Callback), unlessLeft(onRejected));
   }
 
-  /** The engine's `finally` calls `then` with functions that look like those of an `await`. */
-  override finally(onFinally?: (() => void) | null): Promise<T> {
-    const { watcher } = this;
-    this.watcher = null;
-    const next = super.finally(onFinally) as Chain<T>;
-    next.watcher = this.watcher = watcher;
-    return next;
+  /** @internal `then`, for a caller who only watches. */
+  extend<Result>(onFulfilled: unknown, onRejected: unknown): Chain<Result> {
+    const next = nativeThen.call(this, onFulfilled as Callback, onRejected as Callback);
+    (next as Chain<Result>).watcher = this.watcher?.guests ? this.watcher : null;
+    return next as Chain<Result>;
   }
 }
+
+const chainThen = Chain.prototype.then;
+watchThen(Chain.prototype, (chain) => Boolean(chain.watcher?.guests));
+watchInstanceof(Chain.prototype);

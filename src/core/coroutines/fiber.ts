@@ -1,6 +1,8 @@
-import { describeValue, RuntimeError } from '../../basics/errors.js';
-import { cancelledError } from '../cancellation/cancelled-error.js';
-import type { CancelRequest, Member, Scope } from '../cancellation/scope.js';
+import { CancelledError, describeValue, RuntimeError } from '../../basics/errors.js';
+import { NativePromise } from '../../basics/promises.js';
+import { type Cancel, dueCancel } from '../cancellation/cancel.js';
+import type { Member, Scope } from '../cancellation/scope.js';
+import { acceptCancellation } from '../cancellation/strays.js';
 import { currentEnvironment, type Environment, type FrameLoop } from '../context/frame.js';
 import type { Runnable } from '../scheduling/scheduler.js';
 import type { Operation } from './operation.js';
@@ -38,6 +40,9 @@ export interface Blocker {
   breakRing?(fiber: Fiber): void;
   /** Cancelling it aborts a signal that code in the fiber's scope may be waiting on. */
   readonly abortsSignal?: boolean;
+  /** The scope of a task that was cancelled, or the futures that a join waits for. */
+  heldUpBy?(): Scope | Iterable<Blocker> | null;
+  done(): boolean;
   cancelled(): boolean;
   /** For one that can fail with a CancelledError without counting as cancelled. */
   failedWithCancel?(): boolean;
@@ -66,8 +71,8 @@ export abstract class Fiber implements Listener {
   blocker: Blocker | null = null;
   /** The operation in which the fiber is suspended, for inspection. */
   operation: Operation<unknown> | null = null;
-  /** A cancel that the blocker did not take, to be thrown in place of its outcome. */
-  interruption: CancelRequest | null = null;
+  /** The cancel that has reached it. Unless the blocker took it, it replaces the blocker's outcome. */
+  interruption: Cancel | null = null;
   previous: Member | null = null;
   next: Member | null = null;
 
@@ -81,16 +86,25 @@ export abstract class Fiber implements Listener {
   /** Called by the loop when the fiber's turn has come. */
   run(): void {
     const { blocker, interruption } = this;
-    this.scope?.remove(this);
-    this.scope?.stopSpreading();
+    this.scope?.leave(this);
     this.blocker = this.operation = this.interruption = null;
-    if (interruption !== null && !blocker?.cancelled() && !blocker?.failedWithCancel?.()) {
-      this.resume(true, cancelledError(interruption.message));
+    if (interruption !== null && isOverdue(interruption, blocker)) {
+      this.resume(true, interruption.toError());
     } else if (blocker === null) {
       this.resume(false, undefined);
+    } else if (!blocker.isFailure()) {
+      this.resume(false, blocker.takeOutcome());
     } else {
-      this.resume(blocker.isFailure(), blocker.takeOutcome());
+      const error = blocker.takeOutcome();
+      if (interruption === null) acceptCancellation(this.scopeOfCode()?.task, error);
+      else if (error instanceof CancelledError) interruption.toError(error);
+      this.resume(true, error);
     }
+  }
+
+  /** The scope of the code that gets its outcome. */
+  protected scopeOfCode(): Scope | null {
+    return this.scope;
   }
 
   /** Like `step`, from outside the fiber's own environment. */
@@ -150,36 +164,31 @@ export abstract class Fiber implements Listener {
     scheduler.release(this.scope?.task ?? null, this);
   }
 
-  /** Makes a fiber that only watched a future one of the waits of `scope`. */
-  adoptInto(scope: Scope | null): void {
-    if (this.scope !== null || this.blocker === null || scope?.task === (this.blocker as object))
-      return;
-    this.enter(scope);
-    this.loop.scheduler.release(scope?.task ?? null, this);
-  }
-
   private enter(scope: Scope | null): void {
     // The scope can close while the fiber follows a promise or runs a child scope.
     while (scope !== null && scope.closed) scope = scope.parent;
     this.scope = scope;
     if (scope === null) return;
     scope.append(this);
-    const request = scope.takeCancel();
-    if (request !== null) this.interrupt(request);
+    const cancel = scope.takeCancel();
+    if (cancel !== null) this.interrupt(cancel);
   }
 
-  interrupt(request: CancelRequest): void {
-    if (this.blocker?.abortsSignal) request.maySpread = false;
-    if (this.blocker?.cancel(request.message)) return;
-    this.interruption = request;
-    this.blocker?.breakRing?.(this);
+  interrupt(cancel: Cancel): void {
+    if (this.blocker?.abortsSignal) cancel.abortedSignal();
+    if (this.blocker?.cancel(cancel.message)) {
+      this.interruption ??= cancel.copy('passed');
+    } else {
+      this.interruption = cancel.copy('overdue');
+      this.blocker?.breakRing?.(this);
+    }
   }
 
   /** Goes on when an async function that the fiber called has ended, without a trip round the loop. */
   follow(promise: PromiseLike<unknown>): void {
     this.operation = null;
     this.loop.scheduler.hold(this.scope?.task ?? null);
-    Promise.resolve(promise).then(
+    NativePromise.resolve(promise).then(
       (value) => this.stepAfterGap(false, value),
       (error) => this.stepAfterGap(true, error),
     );
@@ -187,7 +196,7 @@ export abstract class Fiber implements Listener {
 
   /** Like `step`, after a time in which a cancel could not reach this fiber. */
   stepAfterGap(failed: boolean, value: unknown): void {
-    if (!this.scope?.peekPending()) return this.step(failed, value);
+    if (this.scope === null || dueCancel(this.scope) === null) return this.step(failed, value);
     overdue.fibers++;
     try {
       this.step(failed, value);
@@ -195,6 +204,11 @@ export abstract class Fiber implements Listener {
       overdue.fibers--;
     }
   }
+}
+
+/** Whether a fiber has to throw `cancel` by itself, because `blocker` will not. */
+function isOverdue(cancel: Cancel, blocker: Blocker | null): boolean {
+  return cancel.isDue && !blocker?.cancelled() && !blocker?.failedWithCancel?.();
 }
 
 function badYield(yielded: unknown): TypeError {

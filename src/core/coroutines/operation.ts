@@ -1,19 +1,18 @@
+import type { CallSite } from '../cancellation/call-site.js';
 import { debugging, warn } from '../../basics/debug.js';
+import { isPromiseLike, NativePromise } from '../../basics/promises.js';
 import { captureStack, type StackFrame } from '../../basics/stack.js';
-import { type CancelRequest, currentScope, openScope, type Scope } from '../cancellation/scope.js';
-import { frames } from '../context/frame.js';
-import { deliver, isPromiseLike } from '../scheduling/microtasks.js';
-import {
-  type Awaiter,
-  NO_STEP,
-  subscribe,
-  takeOverdueCancel,
-  Thenable,
-  throwOverdue,
-  type Yielded,
-} from './awaiter.js';
+import { isEngineResolver } from '../../host/awaits.js';
+import type { Cancel } from '../cancellation/cancel.js';
+import { currentScope, openScope, type Scope } from '../cancellation/scope.js';
+import { BIND_CONTEXT, type Context } from '../context/context.js';
+import { Environment, environmentOf, type Frame, frames } from '../context/frame.js';
+import { deliver } from '../scheduling/microtasks.js';
+import { type Awaiter, takeOverdueCancel, throwOverdue } from './awaiter.js';
 import { type Coroutine, overdue, type Steps, suspending, type Suspension } from './fiber.js';
+import { expectStart, noteStart } from './neglect.js';
 import { currentLoop, loopOf } from './running-loop.js';
+import { NO_STEP, subscribe, Thenable, type Yielded } from './thenable.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
 import { WaitList } from './waiter.js';
 
@@ -21,7 +20,7 @@ export type Step<T> = IteratorResult<Suspension | undefined, T>;
 
 /**
  * - `leaf` calls no user code and looks up no loop, scope or variable after its first suspension,
- *   so it can resume without restoring its environment.
+ *   so it needs no environment. Every other kind must come from `operation()`, which carries one.
  * - `body` runs a user's body, so inspection shows what that body waits on.
  * - `shield` is a `body` that starts even when a cancel is overdue.
  */
@@ -66,13 +65,19 @@ export abstract class Operation<T> extends Thenable<T> {
     return false;
   }
 
+  /** @internal What it would hand a value to, if it can do that now and has nothing more to do. */
+  protected readyReceiver(): object | null {
+    return null;
+  }
+
   [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
     return this.stepsForWaiter(overdue.fibers > 0 ? currentScope() : null);
   }
 
-  /** Discards an operation that will never be started, so that debug mode does not report it. */
+  /** Discards an operation that will never be started, so that no warning reports it. */
   close(): void {
     if (this.origin !== null) forgetUnobserved(this);
+    noteStart(this);
   }
 
   /** The call as it was written, such as `sleep(60)`. */
@@ -91,7 +96,14 @@ export abstract class Operation<T> extends Thenable<T> {
     const frame = frames.getStore();
     const scope = openScope(frame);
     if (this.phase !== FRESH || scope?.peekCancel()) {
-      return subscribe(this, frame, onFulfilled, onRejected, NO_STEP);
+      return subscribe(
+        this,
+        frame,
+        isEngineResolver(onFulfilled),
+        onFulfilled,
+        onRejected,
+        NO_STEP,
+      );
     }
     this.begin();
     let step: Step<T>;
@@ -99,19 +111,30 @@ export abstract class Operation<T> extends Thenable<T> {
       step = this.takeStep(false, undefined);
     } catch (error) {
       currentLoop(frame).scheduler.hold(scope?.task ?? null);
-      return typeof onRejected === 'function' ? deliver(onRejected, error) : Promise.reject(error);
+      return typeof onRejected === 'function'
+        ? deliver(onRejected, error)
+        : NativePromise.reject(error);
     }
-    if (!step.done) return subscribe(this, frame, onFulfilled, onRejected, step.value);
+    if (!step.done)
+      return subscribe(
+        this,
+        frame,
+        isEngineResolver(onFulfilled),
+        onFulfilled,
+        onRejected,
+        step.value,
+      );
     currentLoop(frame).scheduler.hold(scope?.task ?? null);
     const { value } = step;
     if (typeof onFulfilled === 'function' && !isPromiseLike(value))
       return deliver(onFulfilled, value);
-    return Promise.resolve(value).then(onFulfilled, onRejected);
+    return NativePromise.resolve(value).then(onFulfilled, onRejected);
   }
 
   /** @internal */
   drive(fiber: Awaiter, isAwait: boolean, yielded: Yielded): void {
-    if (this.kind === 'leaf') fiber.environment = null;
+    // It needs no environment, or carries its own.
+    fiber.environment = null;
     if (yielded === NO_STEP) {
       fiber.steps = this.stepsForWaiter(fiber.scope);
       return fiber.step(false, undefined);
@@ -134,7 +157,10 @@ export abstract class Operation<T> extends Thenable<T> {
 
   /** @internal A cancel that is overdue in `scope` takes the place of the steps. */
   private stepsForWaiter(scope: Scope | null): Steps<T> {
-    const cancel = scope === null || this.kind === 'shield' ? null : takeOverdueCancel(scope);
+    const cancel =
+      scope === null || this.kind === 'shield'
+        ? null
+        : takeOverdueCancel(scope, this.readyReceiver());
     let steps = this as Steps<T>;
     if (this.phase === FRESH) this.begin();
     else steps = this.followFirstRun();
@@ -186,7 +212,7 @@ export abstract class Operation<T> extends Thenable<T> {
   }
 }
 
-function* throwInto<T>(unstarted: Steps<T>, cancel: CancelRequest): Coroutine<T> {
+function* throwInto<T>(unstarted: Steps<T>, cancel: Cancel): Coroutine<T> {
   try {
     return yield* throwOverdue(cancel);
   } catch (error) {
@@ -218,11 +244,53 @@ class GeneratorOperation<T> extends Operation<T> {
   }
 }
 
+/**
+ * Runs with the stores of the code that made it, as an async function does, so that
+ * `als.run(store, () => timeout(...))` works. Its scope and variables are those of whoever starts it.
+ */
+class CarryingOperation<T> extends GeneratorOperation<T> {
+  /** `null` once it has ended, since its outcome may be kept for long. */
+  private environment: Environment | null = new Environment();
+  private maker: Frame | undefined | null = frames.getStore();
+  private context: Context | null = null;
+
+  [BIND_CONTEXT](context: Context): void {
+    this.context ??= context;
+  }
+
+  protected override advance(failed: boolean, value: unknown): Step<T> {
+    if (this.maker !== null) this.joinStarter();
+    const environment = this.environment!;
+    this.environment = null;
+    const step = environment.runInAsyncScope(super.advance, this, failed, value);
+    if (!step.done) this.environment = environment;
+    return step;
+  }
+
+  private joinStarter(): void {
+    noteStart(this);
+    let frame = frames.getStore();
+    const { context } = this;
+    if (context !== null)
+      frame = { loop: frame?.loop ?? null, scope: frame?.scope ?? null, context };
+    if (frame !== this.maker)
+      this.environment = this.environment!.runInAsyncScope(environmentOf, null, frame);
+    this.maker = this.context = null;
+  }
+}
+
 /** Makes a generator object usable under `await` too. `name` is what inspection shows. */
 export function operation<T>(
   name: string,
   generator: Coroutine<T>,
   kind: OperationKind = 'plain',
 ): Operation<T> {
-  return new GeneratorOperation(name, generator, kind);
+  const Class = kind === 'leaf' ? GeneratorOperation : CarryingOperation;
+  return new Class(name, generator, kind);
+}
+
+/** Has a warning report `lazy`, which was made at `site`, if it is not started soon. */
+export function mustBeAwaited<T>(lazy: Operation<T>, site: CallSite | null): Operation<T> {
+  if (lazy.origin === null) expectStart(lazy, site);
+  return lazy;
 }

@@ -1,5 +1,6 @@
 import { openScope } from '../cancellation/scope.js';
 import { type Frame, type FrameLoop, frames } from '../context/frame.js';
+import { checkOtherCopies } from './copies.js';
 
 /** The loops for code that runs outside any. The runner supplies them, as it knows the classes. */
 export interface FallbackLoops {
@@ -24,7 +25,12 @@ export function loopOf(frame: Frame | undefined): FrameLoop | null {
 
 /** Where an operation or a new task runs: on a loop that is sure to turn. */
 export function currentLoop(frame: Frame | undefined = frames.getStore()): FrameLoop {
-  return loopOf(frame) ?? fallbacks.defaultLoop();
+  return loopOf(frame) ?? outsideLoops();
+}
+
+function outsideLoops(): FrameLoop {
+  checkOtherCopies();
+  return fallbacks.defaultLoop();
 }
 
 /** Where a future belongs. As in Python, that may be a loop which was set but not yet started. */

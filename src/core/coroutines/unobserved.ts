@@ -1,7 +1,7 @@
 // Failed futures that nobody has asked, and operations that nobody has started. Each is reported
 // once: when it is collected, when its loop closes, or when the process exits.
-import { setImmediate } from 'node:timers';
 import { markExiting } from '../../basics/debug.js';
+import { setImmediate } from '../../host/timers.js';
 import type { FrameLoop } from '../context/frame.js';
 
 /** Gets the subject, unless it has been collected. It must not hold the subject by itself. */

@@ -1,6 +1,6 @@
 import { LinkedList } from '../../basics/linked-list.js';
 import { cancelledError } from '../cancellation/cancelled-error.js';
-import type { Blocker, Fiber, Suspension } from './fiber.js';
+import type { Blocker, Fiber, Listener, Suspension } from './fiber.js';
 
 const WAITING = 0;
 const WOKEN = 1;
@@ -16,7 +16,7 @@ export class Waiter implements Blocker, Suspension {
   previous: Waiter | null = null;
   next: Waiter | null = null;
   private list: WaitList | null;
-  private fiber: Fiber | null = null;
+  private fiber: Listener | null = null;
   private state = WAITING;
   private outcome: unknown = undefined;
 
@@ -54,9 +54,13 @@ export class Waiter implements Blocker, Suspension {
     fiber.park(this);
   }
 
-  addListener(fiber: Fiber): void {
+  addListener(fiber: Listener): void {
     if (this.state === WAITING) this.fiber = fiber;
     else fiber.loop.scheduler.enqueue(fiber);
+  }
+
+  done(): boolean {
+    return this.state !== WAITING;
   }
 
   cancelled(): boolean {
@@ -85,6 +89,20 @@ export class Waiter implements Blocker, Suspension {
     this.list = this.fiber = null;
     fiber?.loop.scheduler.enqueue(fiber);
     return true;
+  }
+}
+
+/** A wait for `futures` to end, through which `abandonAfter` can see what holds them up. */
+export class JoinWaiter extends Waiter {
+  readonly #futures: Iterable<Blocker>;
+
+  constructor(futures: Iterable<Blocker>) {
+    super();
+    this.#futures = futures;
+  }
+
+  heldUpBy(): Iterable<Blocker> {
+    return this.#futures;
   }
 }
 

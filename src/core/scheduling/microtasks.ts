@@ -1,8 +1,7 @@
-export const RESOLVED: Promise<void> = Promise.resolve();
+import { NativePromise } from '../../basics/promises.js';
+import { realNextTick } from '../../host/fake-timers.js';
 
-export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
-}
+export const RESOLVED: Promise<void> = NativePromise.resolve();
 
 /** Like `queueMicrotask`, without the AsyncResource that Node wraps around its callback. */
 export function inMicrotask(callback: () => void): void {
@@ -27,5 +26,5 @@ export function deliver<T, R>(
 
 /** Node runs a tick that was queued by a microtask only when no microtask is left. */
 export function afterMicrotasks(callback: () => void): void {
-  inMicrotask(() => process.nextTick(callback));
+  inMicrotask(() => realNextTick(callback));
 }

@@ -1,7 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
-import { performance } from 'node:perf_hooks';
-import { setImmediate } from '../../host/timers.js';
 import { Deque } from '../../basics/deque.js';
+import { realNow, setImmediate } from '../../host/timers.js';
 import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
 import { Timer, TimerHeap } from './timers.js';
 
@@ -68,7 +67,7 @@ export class Scheduler {
   readonly environment: AsyncResource;
   readonly observers: StepObserver[] = [];
   /** Times the slices, in milliseconds. A simulation swaps it, so that turns end repeatably. */
-  stopwatch: { now(): number } = performance;
+  stopwatch: { now(): number } = { now: realNow };
 
   readonly #host: SchedulerHost;
   readonly #ready = new Deque<Runnable>();

@@ -1,10 +1,10 @@
 import { describeValue } from '../../basics/errors.js';
+import { isPromiseLike } from '../../basics/promises.js';
 import { isCancellation } from '../../core/cancellation/cancelled-error.js';
 import { callbackEnvironment } from '../../core/context/context.js';
 import type { Environment } from '../../core/context/frame.js';
 import { Operation, operation } from '../../core/coroutines/operation.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
-import { isPromiseLike } from '../../core/scheduling/microtasks.js';
 import { iscoroutine } from '../../core/work.js';
 import type { BaseTransport } from './transports.js';
 

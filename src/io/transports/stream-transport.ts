@@ -7,7 +7,7 @@ import type { Environment } from '../../core/context/frame.js';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
 import { currentLoop } from '../../core/current-loop.js';
-import { ScopedWork } from '../../core/work.js';
+import { ScopedWork } from '../../core/scoped-work.js';
 import { asBytes } from '../../sys/bytes.js';
 import { systemError } from '../../sys/errors.js';
 import type { Direction, StreamChannel, StreamSink } from '../backend.js';
@@ -207,18 +207,16 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   *lend<T>(borrower: Borrower, work: Coroutine<T>): Coroutine<T> {
     this.checkBorrowable(borrower);
     const scope = Scope.open(currentLoop());
-    const earlierCancels = scope.thrownOuterCancels();
     this.channel.setReading(false);
     this.#borrower = { ...borrower, scope };
     try {
       return (yield new ScopedWork(scope, work)) as T;
     } catch (error) {
-      const isOwn = scope.cancelCount > 0 && !scope.isCancelledFromOutside(earlierCancels);
+      const isOwn = scope.cancelCount > 0 && !scope.isCancelledFromOutside();
       if (!isOwn || !isCancellation(error)) throw error;
       throw this.#lifetime.error ?? systemError('ECONNABORTED', borrower.name);
     } finally {
       this.#borrower = null;
-      scope.close();
       if (!borrower.keepsChannel) this.updateReading();
     }
   }

@@ -1,0 +1,78 @@
+import { cancelledError } from '../cancellation/cancelled-error.js';
+import type { Steps } from './fiber.js';
+import { Operation, type Step } from './operation.js';
+import { Waiter } from './waiter.js';
+
+type Result<T> = IteratorResult<T, undefined>;
+
+function finished<T>(): Result<T> {
+  return { done: true, value: undefined };
+}
+
+class Pull<T> extends Operation<Result<T>> {
+  private readonly source: Pulls<T>;
+  private steps: Steps<Result<T>> | null = null;
+  waiter: Waiter | null = null;
+
+  constructor(name: string, source: Pulls<T>) {
+    super(name, 'leaf');
+    this.source = source;
+  }
+
+  protected advance(failed: boolean, value: unknown): Step<Result<T>> {
+    const { source } = this;
+    if (this.waiter !== null) source.waiting.delete(this);
+    if (source.isClosed) return this.withdraw(failed, value);
+    if (failed && this.steps === null) throw value;
+    const steps = (this.steps ??= source.pull());
+    const step = failed ? steps.throw!(value) : steps.next(value);
+    this.waiter = !step.done && step.value instanceof Waiter ? step.value : null;
+    if (this.waiter !== null) source.waiting.add(this);
+    return step;
+  }
+
+  /** Ends the pull as a cancel would, which leaves its item at the source. */
+  private withdraw(failed: boolean, value: unknown): Step<Result<T>> {
+    const closing = cancelledError(undefined);
+    try {
+      this.steps?.throw!(closing);
+    } catch (error) {
+      if (error !== closing) throw error;
+    }
+    if (failed && value !== CLOSED) throw value;
+    return { done: true, value: finished() };
+  }
+}
+
+const CLOSED = Symbol('closed');
+
+/**
+ * An async iterator that can be closed in the middle of a pull, as `Readable.from` does when its
+ * stream is destroyed. The pull then takes nothing, and the source stays open for others.
+ */
+export class Pulls<T> implements AsyncIterableIterator<T, undefined> {
+  readonly pull: () => Steps<Result<T>>;
+  readonly waiting = new Set<Pull<T>>();
+  isClosed = false;
+  readonly #name: string;
+
+  /** `pull` gives the steps for one item. They must lose nothing when a cancel is thrown in. */
+  constructor(name: string, pull: () => Steps<Result<T>>) {
+    this.#name = name;
+    this.pull = pull;
+  }
+
+  next(): Operation<Result<T>> {
+    return new Pull(this.#name, this);
+  }
+
+  async return(): Promise<Result<T>> {
+    this.isClosed = true;
+    for (const pull of this.waiting) pull.waiter!.fail(CLOSED);
+    return finished();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+}

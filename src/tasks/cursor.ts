@@ -1,0 +1,80 @@
+import { describeValue } from '../basics/errors.js';
+import { isPromiseLike, NativePromise } from '../basics/promises.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { Operation } from '../core/coroutines/operation.js';
+import { currentLoop } from '../core/current-loop.js';
+import { wrapFuture } from '../core/ensure-future.js';
+import { perform } from '../core/work.js';
+
+export type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
+
+export function checkSource(items: unknown, caller: string): void {
+  if (Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items)) return;
+  throw new TypeError(
+    `${caller}() needs an iterable or async iterable, but got ${describeValue(items)}.`,
+  );
+}
+
+/** A web stream's own iterator queues `return` behind a pending read. Its reader does not. */
+function iterateWebStream<Item>(stream: ReadableStream<Item>): AsyncIterator<Item> {
+  const reader = stream.getReader();
+  const release = (): void => reader.releaseLock();
+  return {
+    async next() {
+      const step = await reader.read();
+      if (step.done) release();
+      return step as IteratorResult<Item>;
+    },
+    async return() {
+      await reader.cancel().finally(release);
+      return { done: true, value: undefined };
+    },
+  };
+}
+
+function iteratorOf<Item>(source: Source<Item>): Iterator<Item> | AsyncIterator<Item> {
+  const tag: unknown = Reflect.get(Object(source), Symbol.toStringTag);
+  if (tag === 'ReadableStream') return iterateWebStream(source as ReadableStream<Item>);
+  return Symbol.asyncIterator in Object(source)
+    ? (source as AsyncIterable<Item>)[Symbol.asyncIterator]()
+    : (source as Iterable<Item>)[Symbol.iterator]();
+}
+
+/** Reads any iterable so that a cancel ends the wait, and can close it in the middle of a pull. */
+export class Cursor<Item> {
+  readonly #source: Source<Item>;
+  readonly #iterator: Iterator<Item> | AsyncIterator<Item>;
+  readonly #caller: string;
+  /** Whether the source is still in a `next` that nobody waits for. */
+  #isPulling = false;
+
+  constructor(source: Source<Item>, caller: string) {
+    this.#source = source;
+    this.#iterator = iteratorOf(source);
+    this.#caller = caller;
+  }
+
+  *pull(): Coroutine<IteratorResult<Item>> {
+    const step = this.#iterator.next();
+    if (step instanceof Operation) return yield* step;
+    if (!isPromiseLike(step)) return step;
+    this.#isPulling = true;
+    const result = yield* wrapFuture(step as Promise<IteratorResult<Item>>);
+    this.#isPulling = false;
+    return result;
+  }
+
+  /** Lets the source clean up, as leaving a `for await` would. */
+  *close(): Coroutine<void> {
+    if (!this.#isPulling) return void (yield* perform(() => this.#iterator.return?.()));
+    // A generator only queues `return` behind its `next`, so this cannot be waited for.
+    const loop = currentLoop();
+    const message = `The source of ${this.#caller}() failed to close`;
+    NativePromise.resolve(this.#iterator.return?.()).catch((exception) =>
+      loop.callExceptionHandler({ message, exception }),
+    );
+    // A Node stream's iterator is such a generator, and would take and drop one more item.
+    const { pipe, destroy } = this.#source as { pipe?: unknown; destroy?: unknown };
+    if (typeof pipe === 'function' && typeof destroy === 'function') destroy.call(this.#source);
+  }
+}

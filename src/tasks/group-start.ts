@@ -1,0 +1,48 @@
+import { RuntimeError } from '../basics/errors.js';
+import type { Coroutine } from '../core/coroutines/fiber.js';
+import { JoinWaiter } from '../core/coroutines/waiter.js';
+import { whenDoneFor } from '../core/hooks.js';
+import { currentTask, type Task, type TaskOptions } from '../core/task.js';
+import type { Body } from '../core/work.js';
+import type { TaskGroup } from './task-group.js';
+import { untilDone } from './until-done.js';
+
+/** What a child of `group.start` calls, once, when it is ready. */
+export type Started<T> = (value: T) => void;
+
+export function* startAndWait<T>(
+  group: TaskGroup,
+  body: Body<unknown, [Started<T>]>,
+  options: TaskOptions | undefined,
+): Coroutine<T> {
+  const awaited: Task[] = [];
+  const waiter = new JoinWaiter(awaited);
+  let ready = null as { value: T } | null;
+  const started = (value: T): void => {
+    if (ready !== null) throw new RuntimeError('started() has been called already. Call it once.');
+    ready = { value };
+    group.starting.delete(awaited[0]);
+    waiter.wake();
+  };
+  const task = group.createTask(() => body(started), options);
+  if (ready !== null) return ready.value;
+  awaited.push(task);
+  group.starting.add(task);
+  const listener = whenDoneFor(currentTask(), task, () => waiter.wake());
+  try {
+    yield waiter;
+  } catch (cancel) {
+    // From here on its failure is the group's, since the caller has a cancel to throw.
+    group.starting.delete(task);
+    if (ready === null && task.cancelling() === 0) task.cancel();
+    if (ready === null && !task.done()) yield* untilDone(task);
+    throw cancel;
+  } finally {
+    task.removeListener(listener);
+  }
+  if (ready !== null) return (ready as { value: T }).value;
+  task.result();
+  throw new RuntimeError(
+    'The child of group.start() returned without calling started(). Call it once it is ready.',
+  );
+}
