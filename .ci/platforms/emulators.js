@@ -1,10 +1,11 @@
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { call, tool } from './support.js';
 
 /** Node for Windows, in a new Wine prefix. Call `stop` to end the prefix's services. */
 export async function winNode(prefix) {
   const env = { WINEPREFIX: prefix, WINEDEBUG: '-all', WINEDLLOVERRIDES: 'mscoree,mshtml=' };
+  mkdirSync(prefix, { recursive: true });
   const options = { env, cwd: prefix };
   await call(['wine', 'wineboot', '--init'], options);
   await call(['wine', 'winecfg', '-v', 'win10'], options);

@@ -1,17 +1,20 @@
-// What this back end takes from Node's undocumented handles. Each use can do without them.
+// What the proactor loop takes from the undocumented handles of node:net. Each use looks at what
+// it got, and can do without it.
 
 import { readSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Server } from 'node:net';
+import { ownCopy } from '../basics/own-memory.js';
 import type { InetAddress } from '../sys/address.js';
 import { systemError } from '../sys/errors.js';
 import { nodeNet } from './node-modules.js';
 
 const UV_TCP_IPV6ONLY = 1;
 const UV_TCP_REUSEPORT = 2;
-const CONNECT_STATE_CONNECTED = 2;
 const READ_SIZE = 64 * 1024;
 /** More than a kernel holds for a connection. It ends the reading if a peer is still sending. */
 const REMAINDER_LIMIT = 32 * 1024 * 1024;
+/** Nothing more is there now, or this runtime's node:fs does not read the descriptors of streams. */
+const NO_REMAINDER = ['EAGAIN', 'EBADF'];
 
 export interface Handle {
   readonly fd?: number;
@@ -21,37 +24,24 @@ export interface Handle {
 }
 
 /** The handle of a stream socket or a server, while it is open. */
-export function handleOf(owner: object): Handle | null {
+function handleOf(owner: object): Handle | null {
   return (owner as { _handle?: Handle | null })._handle ?? null;
+}
+
+export function descriptorOfHandle(handle: Handle | null | undefined): number {
+  const fd = handle?.fd;
+  return typeof fd === 'number' && fd >= 0 ? fd : -1;
 }
 
 /** The descriptor of a stream socket or a server. It is -1 once closed, and on Windows. */
 export function descriptorOf(owner: object): number {
-  return Math.max(handleOf(owner)?.fd ?? -1, -1);
+  return descriptorOfHandle(handleOf(owner));
 }
 
-interface DatagramState {
-  handle?: Handle | null;
-  connectState?: number;
-}
-
-function stateOf(socket: object): DatagramState | undefined {
-  const key = Object.getOwnPropertySymbols(socket).find(
-    (symbol) => symbol.description === 'state symbol',
-  );
-  return key && (socket as Record<symbol, DatagramState>)[key];
-}
-
-export function datagramDescriptorOf(socket: object): number {
-  return Math.max(stateOf(socket)?.handle?.fd ?? -1, -1);
-}
-
-/** Tells `node:dgram` that the descriptor it will adopt is connected. Returns false if it cannot. */
-export function markConnected(socket: object): boolean {
-  const state = stateOf(socket);
-  if (typeof state?.connectState !== 'number') return false;
-  state.connectState = CONNECT_STATE_CONNECTED;
-  return true;
+/** Sets the mode of a stream's descriptor, and returns whether it could. */
+export function setBlocking(stream: object, blocking: boolean): boolean {
+  // On Windows the call means something else: libuv then waits for each write.
+  return process.platform !== 'win32' && handleOf(stream)?.setBlocking?.(blocking) === 0;
 }
 
 type CreateServerHandle = (
@@ -60,7 +50,7 @@ type CreateServerHandle = (
   ipVersion: number,
   fd: undefined,
   flags: number,
-) => Handle | number;
+) => Partial<Handle> | number | undefined;
 
 /** Binds without listening, which `net.Server` cannot. Returns `null` if Node has no way to. */
 export function bindTcp(
@@ -69,16 +59,34 @@ export function bindTcp(
   reusePort: boolean,
 ): { handle: Handle; address: InetAddress } | null {
   const create = (nodeNet() as { _createServerHandle?: CreateServerHandle })._createServerHandle;
-  if (create === undefined) return null;
+  // The flags are libuv's, which other runtimes only imitate.
+  if (typeof create !== 'function' || 'bun' in process.versions || 'deno' in process.versions) {
+    return null;
+  }
   const flags = (isIpv6 ? UV_TCP_IPV6ONLY : 0) | (reusePort ? UV_TCP_REUSEPORT : 0);
   const handle = create(address.host, address.port, isIpv6 ? 6 : 4, undefined, flags);
   if (typeof handle === 'number') throw systemError(handle, 'bind', address);
   // libuv puts EADDRINUSE off until the next call.
   const bound = { address: '', port: 0 };
-  const status = handle.getsockname(bound);
-  if (status === 0) return { handle, address: { host: bound.address, port: bound.port } };
-  handle.close();
-  throw systemError(status, 'bind', address);
+  const status = handle?.getsockname?.(bound);
+  if (status === 0 && bound.port > 0) {
+    return { handle: handle as Handle, address: { host: bound.address, port: bound.port } };
+  }
+  handle?.close?.();
+  if (status !== undefined && status < 0) throw systemError(status, 'bind', address);
+  return null;
+}
+
+type ListenHere = (host: null, port: null, version: null, backlog: number, fd: number) => void;
+
+/**
+ * Has `server` listen on this process's `fd`, and emit as it does after `listen`. In a worker of
+ * node:cluster, the public call would ask the primary for its descriptor of that number.
+ */
+export function listenOnDescriptor(server: Server, fd: number, backlog: number): void {
+  const listenHere = (server as { _listen2?: ListenHere })._listen2;
+  if (typeof listenHere === 'function') listenHere.call(server, null, null, null, backlog, fd);
+  else server.listen({ fd, exclusive: true }, backlog);
 }
 
 let space: Buffer | null = null;
@@ -92,10 +100,11 @@ export function readRemainder(fd: number, take: (chunk: Buffer) => void): Error 
     try {
       count = readSync(fd, space);
     } catch (error) {
-      return (error as NodeJS.ErrnoException).code === 'EAGAIN' ? null : (error as Error);
+      const { code = '' } = error as NodeJS.ErrnoException;
+      return NO_REMAINDER.includes(code) ? null : (error as Error);
     }
     if (count === 0) break;
-    take(Buffer.from(space.subarray(0, count)));
+    take(ownCopy(space, 0, count));
     total += count;
   }
   return null;

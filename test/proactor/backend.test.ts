@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { closeSync, openSync } from 'node:fs';
 import { type AddressInfo, createServer, type Socket as NetSocket } from 'node:net';
-import { devNull } from 'node:os';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import * as asyncio from 'asyncio-ts';
 import { openConnection, ProactorEventLoop, run, type TransportSocket } from 'asyncio-ts';
@@ -33,20 +31,22 @@ async function nodePeer() {
 }
 
 onProactor('what Node cannot do is refused, naming the loop that can', async (loop) => {
-  const device = openSync(devNull, 'r');
-  const attempts = [
+  const attempts: (() => unknown)[] = [
     () => loop.addReader(0, () => {}),
     () => loop.addWriter(1, () => {}),
     () => loop.createDatagramEndpoint(noProtocol, { family: asyncio.AF_UNIX }),
-    () => loop.createServer(noProtocol, { ...localAddr, reuseAddress: false }),
-    () => loop.connectReadPipe(noProtocol, device),
   ];
+  if (process.platform === 'win32')
+    await loop.createServer(noProtocol, { ...localAddr, reuseAddress: false });
+  else attempts.push(() => loop.createServer(noProtocol, { ...localAddr, reuseAddress: false }));
   for (const attempt of attempts) await assert.rejects(async () => await attempt(), refusal);
-  closeSync(device);
 });
 
 onProactor('reusePort works where Node has it, and is refused elsewhere', async (loop) => {
   const serve = (port: number) => loop.createServer(noProtocol, { host, port, reusePort: true });
+  if (['win32', 'darwin'].includes(process.platform)) {
+    return assert.rejects(serve(0), { name: 'NotImplementedError', message: /node:cluster/ });
+  }
   if (process.version.startsWith('v20.')) return assert.rejects(serve(0), refusal);
   const first = await serve(0);
   const second = await serve(first.sockets[0].getsockname().port);

@@ -1,20 +1,27 @@
 import { linkSync, renameSync, statSync } from 'node:fs';
 import type { AddressInfo, ListenOptions, Server, Socket as NetSocket } from 'node:net';
 import { dirname, join } from 'node:path';
-import { performance } from 'node:perf_hooks';
 import { Deque } from '../../basics/deque.js';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
-import { bindTcp, descriptorOf, type Handle } from '../../host/net-handles.js';
+import {
+  bindTcp,
+  descriptorOf,
+  descriptorOfHandle,
+  type Handle,
+  listenOnDescriptor,
+} from '../../host/net-handles.js';
 import { nodeNet } from '../../host/node-modules.js';
+import { realNow } from '../../host/timers.js';
 import type { Acceptor, AcceptSink, ListenRequest } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
 import { systemError } from '../../sys/errors.js';
 import type { Socket } from '../../sys/socket.js';
-import { connectionChannel } from './connections.js';
-import { checkReusePort, restate, unsupported } from './errors.js';
+import { connectionChannel, inetPeerOf } from './connections.js';
+import { restate, unsupported } from './errors.js';
 import type { Host } from './host.js';
+import { checkLocalName, checkReusePort } from './platform-checks.js';
 import { SocketView } from './socket-view.js';
 
 /** Node accepts whether or not the loop runs. Beyond the backlog, or this if more, we refuse. */
@@ -58,7 +65,7 @@ class NodeAcceptor implements Acceptor {
         [c.SOL_SOCKET, c.SO_REUSEPORT, Number(request.reusePort)],
         [c.SOL_SOCKET, c.SO_KEEPALIVE, Number(request.keepAlive)],
       ],
-      fileno: () => descriptorOf(this.#handle ? { _handle: this.#handle } : this.#server),
+      fileno: () => (this.#handle ? descriptorOfHandle(this.#handle) : descriptorOf(this.#server)),
     });
     host.add(this);
   }
@@ -121,7 +128,9 @@ class NodeAcceptor implements Acceptor {
     const server = this.#server;
     const listening = new Waiter();
     server.once('error', (error) => listening.fail(this.#bindError(error)));
-    server.listen({ ...where, exclusive: true }, this.#backlog, () => listening.wake());
+    server.once('listening', () => listening.wake());
+    if ('fd' in where) listenOnDescriptor(server, where.fd, this.#backlog);
+    else server.listen({ ...where, exclusive: true }, this.#backlog);
     yield listening;
     if (typeof this.#address === 'string') return;
     const { address, port } = server.address() as AddressInfo;
@@ -141,21 +150,25 @@ class NodeAcceptor implements Acceptor {
     if (this.#waiting.size >= Math.max(this.#backlog, MIN_WAITING_LIMIT)) {
       return void socket.destroy();
     }
+    // Node remembers the answer, which a reset would take away while the connection waits.
+    if (this.#request.family !== c.AF_UNIX) inetPeerOf(socket);
     this.#waiting.push(socket.unref());
     this.#schedule();
   }
 
   #takeError(error: Error): void {
-    if (!this.#server.listening || performance.now() < this.#nextReport) return;
-    this.#nextReport = performance.now() + REPORT_INTERVAL_MS;
+    if (!this.#server.listening || realNow() < this.#nextReport) return;
+    this.#nextReport = realNow() + REPORT_INTERVAL_MS;
     this.#error = restate(error);
     this.#schedule();
   }
 
   #deliver(): void {
     const { family, keepAlive } = this.#request;
+    // For a client whose name cannot be had.
+    const peername = family === c.AF_UNIX ? '' : { host: '', port: 0 };
     while (this.#sink !== null && this.#waiting.size > 0) {
-      const facts = { family, keepAlive, sockname: this.#address };
+      const facts = { family, keepAlive, sockname: this.#address, peername };
       this.#sink.accepted(connectionChannel(this.#host, this.#waiting.shift(), facts));
     }
     const error = this.#error;
@@ -186,6 +199,7 @@ function keepingFile(path: string | null, close: () => void): void {
 }
 
 export function* listen(host: Host, request: ListenRequest): Coroutine<Acceptor> {
+  if (typeof request.address === 'string') checkLocalName(request.address);
   if (request.reusePort) checkReusePort();
   if (!request.reuseAddress && request.family !== c.AF_UNIX && process.platform !== 'win32') {
     throw unsupported('reuseAddress: false, since Node always sets SO_REUSEADDR');

@@ -1,4 +1,4 @@
-import { descriptorOf } from '../../host/net-handles.js';
+import { descriptorOf, readRemainder } from '../../host/net-handles.js';
 import type { PipeHost } from '../../process/spawners/portable.js';
 import type { Host } from './host.js';
 import { NodeStreamChannel } from './stream-channel.js';
@@ -12,6 +12,7 @@ export function pipeHost(host: Host): PipeHost {
       const fd = descriptorOf(socket);
       return new NodeStreamChannel(host, socket, {
         direction: childFd === 0 ? 'write' : 'read',
+        readRemainder: (take) => readRemainder(descriptorOf(socket), take),
         extraInfo: (name) => (name === 'pipe' && fd >= 0 ? fd : undefined),
       });
     },

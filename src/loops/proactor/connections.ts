@@ -1,14 +1,18 @@
 import type { Socket as NetSocket } from 'node:net';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
-import { descriptorOf } from '../../host/net-handles.js';
+import { descriptorOf, readRemainder } from '../../host/net-handles.js';
 import { nodeNet } from '../../host/node-modules.js';
 import type { ConnectRequest, StreamChannel } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
+import { formerPeerOf } from '../../sys/former-peer.js';
 import type { Socket } from '../../sys/socket.js';
+import { sleep } from '../../tasks/sleep.js';
+import { BackOff } from '../../io/sockets/back-off.js';
 import { restate, unsupported } from './errors.js';
 import type { Host } from './host.js';
+import { checkLocalName } from './platform-checks.js';
 import { tcpOption } from './socket-options.js';
 import { SocketView } from './socket-view.js';
 import { NodeStreamChannel } from './stream-channel.js';
@@ -33,9 +37,7 @@ export function connectionChannel(
     family,
     type: c.SOCK_STREAM,
     sockname: isTcp ? inet(socket.localAddress, socket.localPort) : (sockname ?? ''),
-    peername: isTcp
-      ? (inet(socket.remoteAddress, socket.remotePort) ?? peername ?? null)
-      : (peername ?? ''),
+    peername: isTcp ? (inetPeerOf(socket) ?? peername ?? null) : (peername ?? ''),
     initialOptions: isTcp
       ? [
           [c.IPPROTO_TCP, c.TCP_NODELAY, 1],
@@ -48,9 +50,15 @@ export function connectionChannel(
   return new NodeStreamChannel(host, socket, {
     // On Windows a path names a pipe, which closes both ways at once.
     canHalfClose: isTcp || process.platform !== 'win32',
+    readRemainder: (take) => readRemainder(descriptorOf(socket), take),
     extraInfo: (name) => view.info(name),
     closing: () => view.markClosed(),
   });
+}
+
+/** libuv drops the address that `accept` gave, and `getpeername` fails after a reset. */
+export function inetPeerOf(socket: NetSocket): SocketAddress | null {
+  return inet(socket.remoteAddress, socket.remotePort) ?? formerPeerOf(descriptorOf(socket));
 }
 
 function inet(host: string | undefined, port: number | undefined): SocketAddress | null {
@@ -58,10 +66,23 @@ function inet(host: string | undefined, port: number | undefined): SocketAddress
 }
 
 export function* connect(host: Host, request: ConnectRequest): Coroutine<StreamChannel> {
-  const { family, address, localAddress } = request;
   if (request.proto !== 0 && request.proto !== c.IPPROTO_TCP) {
     throw unsupported(`stream sockets of protocol ${request.proto}`);
   }
+  if (typeof request.address !== 'string') return yield* connectOnce(host, request);
+  checkLocalName(request.address);
+  // A Unix listener with a full backlog starts nothing, and gives no sign when it has room.
+  for (const backOff = new BackOff(); ; yield* sleep(backOff.next())) {
+    try {
+      return yield* connectOnce(host, request);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+    }
+  }
+}
+
+function* connectOnce(host: Host, request: ConnectRequest): Coroutine<StreamChannel> {
+  const { family, address, localAddress } = request;
   const socket = new (nodeNet().Socket)({ allowHalfOpen: true }).pause();
   const attempt = { close: () => void socket.destroy() };
   const connected = new Waiter();

@@ -1,6 +1,7 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
-import { setImmediate } from 'node:timers';
 import { Deque } from '../../basics/deque.js';
+import { asOwn } from '../../basics/own-memory.js';
+import { setImmediate } from '../../host/timers.js';
 import type { DatagramChannel, DatagramSink } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
 import { systemError } from '../../sys/errors.js';
@@ -41,6 +42,7 @@ export class NodeDatagramChannel implements DatagramChannel {
   #queuedCost = 0;
   #capacity = MIN_CAPACITY;
   #unconfirmedSends = 0;
+  #unconfirmedBytes = 0;
   #hasSent = false;
 
   constructor(host: Host, socket: Socket, view: SocketView) {
@@ -57,6 +59,8 @@ export class NodeDatagramChannel implements DatagramChannel {
 
   get bufferedBytes(): number {
     if (this.#phase === 'closed' || this.#unconfirmedSends === 0) return 0;
+    // Deno does not show its queue. There, a datagram counts until its send is confirmed.
+    if (typeof this.#socket.getSendQueueSize !== 'function') return this.#unconfirmedBytes;
     return this.#socket.getSendQueueSize() + HEADER_SIZE * this.#socket.getSendQueueCount();
   }
 
@@ -80,8 +84,10 @@ export class NodeDatagramChannel implements DatagramChannel {
     if (to === null && !this.#isConnected)
       return this.#takeError(systemError('EDESTADDRREQ', 'send'));
     if (address?.port === 0) return this.#takeError(systemError('EINVAL', 'sendto', address));
+    const size = data.length + HEADER_SIZE;
     const confirm = (error: Error | null): void => {
       this.#unconfirmedSends--;
+      this.#unconfirmedBytes -= size;
       this.#hasSent = true;
       if (error) this.#takeError(restate(error, to === null ? 'send' : 'sendto', to));
       this.#schedule();
@@ -89,6 +95,7 @@ export class NodeDatagramChannel implements DatagramChannel {
     if (address === null) this.#socket.send(Buffer.from(data), confirm);
     else this.#socket.send(Buffer.from(data), address.port, address.host, confirm);
     this.#unconfirmedSends++;
+    this.#unconfirmedBytes += size;
   }
 
   /**
@@ -144,7 +151,7 @@ export class NodeDatagramChannel implements DatagramChannel {
       if (this.#queuedCost >= this.#capacity) return;
     }
     this.#queuedCost += data.length + OVERHEAD;
-    this.#incoming.push({ data, from: { host: address, port } });
+    this.#incoming.push({ data: asOwn(data), from: { host: address, port } });
     if (this.#isDelivering) this.#schedule();
   }
 

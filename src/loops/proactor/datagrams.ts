@@ -1,7 +1,7 @@
 import type { Socket as UdpSocket, SocketOptions } from 'node:dgram';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
-import { datagramDescriptorOf, markConnected } from '../../host/net-handles.js';
+import { datagramDescriptorOf, markConnected } from '../../host/dgram-state.js';
 import { nodeDgram } from '../../host/node-modules.js';
 import type { DatagramChannel, DatagramRequest } from '../../io/backend.js';
 import type { InetAddress, SocketAddress } from '../../sys/address.js';
@@ -10,8 +10,9 @@ import { systemError } from '../../sys/errors.js';
 import type { Socket } from '../../sys/socket.js';
 import { peerOf } from './connections.js';
 import { NodeDatagramChannel } from './datagram-channel.js';
-import { checkReusePort, restate, unsupported } from './errors.js';
+import { restate, unsupported } from './errors.js';
 import type { Host } from './host.js';
+import { checkReusePort } from './platform-checks.js';
 import { udpOption } from './socket-options.js';
 import { SocketView, type SocketFacts } from './socket-view.js';
 
@@ -30,13 +31,39 @@ function createSocket(family: number, reusePort: boolean): UdpSocket {
   } as SocketOptions);
 }
 
-function bind(socket: UdpSocket, address: InetAddress | null): void {
-  let failure: Error | null = null;
-  const onError = (error: Error): void => void (failure = error);
-  socket.once('error', onError);
-  socket.bind({ address: address?.host, port: address?.port ?? 0, exclusive: true });
-  socket.off('error', onError);
-  if (failure !== null) throw restate(failure, 'bind', address);
+/**
+ * Binds, and gives the channel that `open` makes in the same instant: the socket reads from then on.
+ * Node binds inside the call, and Bun later.
+ */
+function* bind(
+  host: Host,
+  socket: UdpSocket,
+  address: InetAddress | null,
+  open: () => DatagramChannel,
+): Coroutine<DatagramChannel> {
+  const bound = new Waiter();
+  let channel = null as DatagramChannel | null;
+  const fail = (error: unknown): unknown => bound.fail(restate(error, 'bind', address));
+  socket.on('error', fail);
+  const attempt = { close: () => void (channel ?? socket).close() };
+  host.add(attempt);
+  try {
+    socket.bind({ address: address?.host, port: address?.port ?? 0, exclusive: true }, () => {
+      try {
+        if (bound.isWaiting) channel = open();
+        bound.wake();
+      } catch (error) {
+        fail(error);
+      }
+    });
+    if (channel === null) yield bound;
+    return channel!;
+  } catch (error) {
+    attempt.close();
+    throw error;
+  } finally {
+    host.remove(attempt);
+  }
 }
 
 function viewOf(
@@ -45,11 +72,19 @@ function viewOf(
   peername: SocketAddress | null,
   initialOptions: SocketFacts['initialOptions'],
 ): SocketView {
-  const { address, port } = socket.address();
+  const nameNow = (): InetAddress => {
+    const { address, port } = socket.address();
+    return { host: address, port };
+  };
+  let name = nameNow();
+  // Connecting gives a socket that is bound to a wildcard the address of its route.
+  socket.once('connect', () => (name = nameNow()));
   return new SocketView({
     family,
     type: c.SOCK_DGRAM,
-    sockname: { host: address, port },
+    get sockname() {
+      return name;
+    },
     peername,
     initialOptions,
     fileno: () => datagramDescriptorOf(socket),
@@ -64,27 +99,25 @@ export function* openDatagram(host: Host, request: DatagramRequest): Coroutine<D
   const remote = request.remoteAddress as InetAddress | null;
   if (remote?.port === 0) throw systemError('EINVAL', 'connect', remote);
   const socket = createSocket(family, reusePort);
-  const connected = new Waiter();
-  let channel: DatagramChannel | null = null;
-  try {
-    bind(socket, request.localAddress as InetAddress | null);
+  const channel = yield* bind(host, socket, request.localAddress as InetAddress | null, () => {
     if (allowBroadcast) socket.setBroadcast(true);
-    if (remote !== null) {
-      socket.connect(remote.port, remote.host, (error?: Error) => {
-        if (error) connected.fail(restate(error, 'connect', remote));
-        else connected.wake();
-      });
-    }
     const view = viewOf(socket, family, remote, [
       [c.SOL_SOCKET, c.SO_BROADCAST, Number(allowBroadcast)],
       [c.SOL_SOCKET, c.SO_REUSEPORT, Number(reusePort)],
     ]);
-    // Made before the wait, since Node is reading already.
-    channel = new NodeDatagramChannel(host, socket, view);
-    if (remote !== null) yield connected;
+    return new NodeDatagramChannel(host, socket, view);
+  });
+  if (remote === null) return channel;
+  const connected = new Waiter();
+  try {
+    socket.connect(remote.port, remote.host, (error?: Error) => {
+      if (error) connected.fail(restate(error, 'connect', remote));
+      else connected.wake();
+    });
+    yield connected;
     return channel;
   } catch (error) {
-    (channel ?? socket).close();
+    channel.close();
     throw error;
   }
 }

@@ -14,10 +14,3 @@ export function restate(error: unknown, syscall?: string, address?: SocketAddres
   if (typeof failure.errno !== 'number' || failure.code === undefined) return failure;
   return systemError(failure.errno, syscall ?? failure.syscall ?? 'read', address);
 }
-
-/** Older versions of Node ignore the option, and the second bind would fail for no clear reason. */
-export function checkReusePort(): void {
-  const [major, minor] = process.versions.node.split('.').map(Number);
-  if (major > 23 || (major === 23 && minor >= 1) || (major === 22 && minor >= 12)) return;
-  throw unsupported('reusePort before Node 22.12');
-}

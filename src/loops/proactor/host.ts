@@ -1,7 +1,6 @@
-import { clearInterval, setInterval } from 'node:timers';
 import type { Runnable, Scheduler } from '../../core/scheduling/scheduler.js';
-
-const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
+import { withoutStores } from '../../host/no-stores.js';
+import { clearInterval, MAX_TIMEOUT_MS, setInterval } from '../../host/timers.js';
 
 export interface Closable {
   close(): void;
@@ -61,6 +60,6 @@ export class Host {
 
   #updateKeepAlive(): void {
     if (!this.#isActive || this.#open.size === 0) this.#keepAlive?.unref();
-    else (this.#keepAlive ??= setInterval(() => {}, LONGEST_INTERVAL_MS)).ref();
+    else (this.#keepAlive ??= withoutStores(() => setInterval(() => {}, MAX_TIMEOUT_MS))).ref();
   }
 }

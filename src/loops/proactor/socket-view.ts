@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types';
 import type { TransportSocket } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
 import * as c from '../../sys/constants.js';
@@ -65,7 +66,7 @@ export class SocketView implements TransportSocket {
 
   setsockopt(level: number, option: number, value: number | boolean | Uint8Array): void {
     this.#checkOpen('setsockopt');
-    const isBytes = value instanceof Uint8Array;
+    const isBytes = isUint8Array(value);
     if (!isBytes && typeof value !== 'boolean' && !Number.isInteger(value)) {
       throw new TypeError('A socket option must be an integer, a boolean or a Uint8Array.');
     }

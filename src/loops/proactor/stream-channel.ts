@@ -1,6 +1,8 @@
 import type { Socket } from 'node:net';
+import type { Readable, Writable } from 'node:stream';
 import { Deque } from '../../basics/deque.js';
-import { descriptorOf, readRemainder } from '../../host/net-handles.js';
+import { asOwn } from '../../basics/own-memory.js';
+import { readRaw } from '../../host/raw-stream.js';
 import type { Direction, StreamChannel, StreamSink } from '../../io/backend.js';
 import { deliverChunk } from '../../io/tls/deliver.js';
 import { systemError } from '../../sys/errors.js';
@@ -11,29 +13,34 @@ import { StreamWriter } from './stream-writer.js';
 /** How many reads, of 64 KiB at most, may wait for the loop. It is also a turn's share. */
 const READ_AHEAD = 4;
 
+export type NodeStream = (Readable | Writable) & Partial<Pick<Socket, 'unref'>>;
+
 export interface StreamOptions {
   /** For a pipe, the one way in which its data goes. */
   readonly direction?: Direction;
   readonly canHalfClose?: boolean;
-  /** A terminal can be read again after its end, so no read may test that end. */
+  /** A terminal says with `EIO` that its other side has closed. */
   readonly isTerminal?: boolean;
+  /** Whether the descriptor may be blocking, so that only one read may follow each poll. */
+  readonly mayBlock?: boolean;
+  /** Reads what the kernel still holds, at once. Returns the error that followed it. */
+  readRemainder?(take: (chunk: Buffer) => void): Error | null;
+  beforeWrite?(): void;
   extraInfo(name: string): unknown;
   /** Called once, just before the socket is destroyed. */
   closing?(): void;
 }
 
-/**
- * A channel on a `net.Socket`. It takes the place of the socket's own stream buffers, which read
- * ahead while paused and drop what they hold at an error: the socket pushes its reads to us.
- */
+/** A channel on a `net.Socket` or another stream of Node's, in place of that one's own buffers. */
 export class NodeStreamChannel implements StreamChannel {
   readonly shutdown?: () => void;
   readonly #host: Host;
-  readonly #socket: Socket;
+  readonly #socket: NodeStream;
   readonly #options: StreamOptions;
   readonly #writer: StreamWriter;
   readonly #incoming = new Deque<Buffer>();
   readonly #schedule: () => void;
+  readonly #resume: (() => void) | null;
   #sink: StreamSink | null = null;
   #reading = false;
   #hasSent = false;
@@ -44,20 +51,20 @@ export class NodeStreamChannel implements StreamChannel {
   #isClosed = false;
 
   /** `socket` must not have buffered any input. */
-  constructor(host: Host, socket: Socket, options: StreamOptions) {
+  constructor(host: Host, socket: NodeStream, options: StreamOptions) {
     this.#host = host;
     this.#socket = socket;
     this.#options = options;
     this.#schedule = host.stepFor(() => this.#advance());
-    this.#writer = new StreamWriter(socket, () => {
+    this.#writer = new StreamWriter(socket as Writable, () => {
       this.#hasSent = true;
       this.#schedule();
     });
     if (options.canHalfClose) this.shutdown = () => this.#writer.shutdown();
-    socket.push = (chunk: Buffer | null) => this.#take(chunk);
-    socket.on('error', (error) => this.#destroyed(error));
+    this.#resume = 'read' in socket ? readRaw(socket, (chunk) => this.#take(chunk)) : null;
+    socket.on('error', (error: Error) => this.#destroyed(error));
     socket.on('close', () => this.#destroyed(null));
-    socket.unref();
+    socket.unref?.();
     host.add(this);
   }
 
@@ -67,6 +74,10 @@ export class NodeStreamChannel implements StreamChannel {
 
   get isFlushed(): boolean {
     return this.#writer.isFlushed;
+  }
+
+  get writeError(): Error | null {
+    return this.#writer.error && restate(this.#writer.error);
   }
 
   attach(sink: StreamSink): void {
@@ -89,6 +100,7 @@ export class NodeStreamChannel implements StreamChannel {
   }
 
   writeMany(chunks: readonly Uint8Array[]): void {
+    this.#options.beforeWrite?.();
     if (!this.#socket.destroyed) return this.#writer.write(chunks);
     this.#writer.fail(this.#readError ?? systemError('EPIPE', 'write'));
     this.#schedule();
@@ -119,17 +131,20 @@ export class NodeStreamChannel implements StreamChannel {
       return false;
     }
     if (chunk === null) this.#endInput();
-    else this.#incoming.push(chunk);
+    else this.#incoming.push(asOwn(chunk));
     this.#schedule();
-    return this.#reading && this.#incoming.size < READ_AHEAD;
+    return this.#reading && this.#incoming.size < READ_AHEAD && !this.#options.mayBlock;
   }
 
   /** libuv reports a hang-up after a short read as a clean end, even if it was a reset. */
   #endInput(): void {
     this.#input = 'over';
-    if (this.#options.isTerminal) return;
-    const error = readRemainder(descriptorOf(this.#socket), (chunk) => this.#incoming.push(chunk));
-    if (error !== null) this.#readError = restate(error);
+    this.#noteReadError(this.#options.readRemainder?.((chunk) => this.#incoming.push(chunk)));
+  }
+
+  #noteReadError(error?: NodeJS.ErrnoException | null): void {
+    if (error && !(error.code === 'EIO' && this.#options.isTerminal))
+      this.#readError = restate(error);
   }
 
   /** Node destroys a socket when a read fails, and a child's input when the child exits. */
@@ -137,7 +152,7 @@ export class NodeStreamChannel implements StreamChannel {
     if (this.#isClosed) return;
     if (this.#input === 'open') {
       this.#input = 'over';
-      this.#readError = error && restate(error);
+      this.#noteReadError(error);
     }
     if (this.#options.direction === 'write') this.#readError ??= systemError('EPIPE', 'write');
     if (this.#writer.bufferedBytes > 0) {
@@ -147,7 +162,7 @@ export class NodeStreamChannel implements StreamChannel {
   }
 
   #readMore(): void {
-    if (this.#reading && this.#input === 'open' && !this.#socket.destroyed) this.#socket._read(0);
+    if (this.#reading && this.#input === 'open' && !this.#socket.destroyed) this.#resume?.();
   }
 
   #advance(): void {

@@ -1,5 +1,6 @@
-import type { Socket } from 'node:net';
+import type { Writable } from 'node:stream';
 import { Deque } from '../../basics/deque.js';
+import { endRaw, writeRaw } from '../../host/raw-stream.js';
 
 /** The most that one write hands to Node, and so the step by which `bufferedBytes` falls. */
 const BLOCK_SIZE = 256 * 1024;
@@ -9,13 +10,10 @@ const POOLED_SIZE = 2048;
 /** Node keeps the memory of a write that has to wait, so every write goes through a copy. */
 let spareBlock: Buffer | null = null;
 
-/**
- * The outgoing half of a socket. It calls the socket's `_write` and `_final` itself: through
- * `write`, a failure would destroy the socket, and with it data that has arrived and is unread.
- */
+/** The outgoing half of a stream. A failure leaves the stream open, so that it can still be read. */
 export class StreamWriter {
   error: Error | null = null;
-  readonly #socket: Socket;
+  readonly #socket: Writable;
   readonly #progressed: () => void;
   readonly #waiting = new Deque<Uint8Array>();
   #waitingBytes = 0;
@@ -26,7 +24,7 @@ export class StreamWriter {
   #end: 'no' | 'wanted' | 'sending' | 'sent' = 'no';
 
   /** `progressed` is called when something that had to wait is out, or has failed. */
-  constructor(socket: Socket, progressed: () => void) {
+  constructor(socket: Writable, progressed: () => void) {
     this.#socket = socket;
     this.#progressed = progressed;
   }
@@ -76,14 +74,14 @@ export class StreamWriter {
     while (this.#bytesInFlight === 0 && this.#waitingBytes > 0) {
       const batch = this.#takeBatch();
       this.#bytesInFlight = batch.length;
-      this.#socket._write(batch, 'buffer' as BufferEncoding, this.#onWritten);
+      writeRaw(this.#socket, batch, this.#onWritten);
     }
     this.#isPumping = false;
     if (this.#end !== 'wanted' || this.#bytesInFlight > 0 || this.error !== null) return;
     // A destroyed socket would never answer, and has no direction left to end.
     this.#end = this.#socket.destroyed ? 'sent' : 'sending';
     if (this.#end === 'sent') return;
-    this.#socket._final((error) => {
+    endRaw(this.#socket, (error) => {
       this.#end = 'sent';
       if (error) this.fail(error);
       this.#progressed();
@@ -114,7 +112,7 @@ export class StreamWriter {
     return this.#block.subarray(0, size);
   }
 
-  /** Node calls this inside `_write` if the kernel takes everything at once. */
+  /** Node calls this inside the write if the kernel takes everything at once. */
   readonly #onWritten = (error?: Error | null): void => {
     spareBlock ??= this.#block;
     this.#block = null;

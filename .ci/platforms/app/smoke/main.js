@@ -7,6 +7,7 @@ import * as tasks from './tasks.js';
 import * as workers from './workers.js';
 
 const PATIENCE_MS = 40_000;
+const EXIT_PATIENCE_MS = 10_000;
 
 async function outcomeOf(check, settings) {
   let timer;
@@ -33,7 +34,11 @@ async function main([settingsFile, ...chosen]) {
     if (chosen.length > 0 && !chosen.some((part) => title.includes(part))) continue;
     console.log(JSON.stringify({ title, ...(await outcomeOf(check, settings)) }));
   }
+  setTimeout(() => {
+    console.log('Something keeps the process alive.');
+    process.exit(1);
+  }, EXIT_PATIENCE_MS).unref();
 }
 
-// No top-level await, which a CommonJS bundle cannot have. The process must end by itself.
+// No top-level await, which a CommonJS bundle cannot have.
 void main(process.argv.slice(2));

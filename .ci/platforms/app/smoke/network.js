@@ -140,7 +140,8 @@ export const checks = {
     await new Promise((resolve) => server.listen(LOOPBACK, resolve));
     try {
       const address = { ...LOOPBACK, port: server.address().port };
-      const socket = aio.toDuplex(await aio.openConnection(address));
+      const { reader, writer } = await aio.openConnection(address);
+      const socket = aio.toDuplex(reader, writer);
       const response = await new Promise((resolve, reject) => {
         request({ ...address, createConnection: () => socket }, resolve)
           .on('error', reject)
