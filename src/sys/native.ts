@@ -110,8 +110,3 @@ export function newPollHandle(fd: number, onReadable: () => void): Koffi.node.Po
 export function isNativeLoaded(): boolean {
   return loaded !== null;
 }
-
-/** Whether koffi is in use in this thread already. */
-export function isNativeLoaded(): boolean {
-  return loaded !== null;
-}
