@@ -1,5 +1,4 @@
-import { clearTimeout, setTimeout } from 'node:timers';
-import { MAX_TIMEOUT_MS } from '../host/timers.js';
+import { clearTimeout, MAX_TIMEOUT_MS, setTimeout } from '../host/timers.js';
 
 /** Whether `promise` resolves within `seconds`. Workers take real time, whatever a loop's clock is. */
 export function withinRealTime(promise: Promise<void>, seconds: number | null): Promise<boolean> {

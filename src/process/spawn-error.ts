@@ -16,7 +16,8 @@ function checkOpen(fd: number, name: string): void {
   try {
     fstatSync(fd);
   } catch (error) {
-    if ((error as SystemError).code !== 'EBADF') return;
+    // Deno's `fs` knows only the descriptors that it has opened.
+    if ((error as SystemError).code !== 'EBADF' || 'deno' in process.versions) return;
     throw explained(systemError('EBADF', 'spawn'), `. ${name} is ${fd}, which is not open.`);
   }
 }

@@ -11,7 +11,6 @@ const POSIX_SPAWN_SETSID = 0x80;
 const F_GETFD = 1;
 const FD_CLOEXEC = 1;
 const X_OK = 1;
-const O_RDWR = 2;
 const FIRST_ORDINARY_FD = 3;
 /** How far to look for descriptors to close when /proc cannot list them. */
 const PROBED_DESCRIPTORS = 1024;
@@ -46,9 +45,9 @@ export function executeAccess(path: string): number {
   return processLibc().access(path, X_OK);
 }
 
-/** A descriptor, or the negative error number. `node:fs` could need a permission to write files. */
-export function openNullDevice(): number {
-  return claim(processLibc().open('/dev/null', O_RDWR | O_CLOEXEC));
+/** A descriptor, or the negative error number. Unlike `node:fs`, it needs no permission for /dev/null. */
+export function openFile(path: string, flags: number): number {
+  return claim(processLibc().open(path, flags | O_CLOEXEC));
 }
 
 /**

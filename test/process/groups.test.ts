@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
 import {
@@ -14,7 +14,7 @@ import {
   TimeoutError,
 } from 'asyncio-ts';
 import {
-  exists,
+  isRunning,
   forPosixLoops,
   forRealLoops,
   node,
@@ -27,16 +27,6 @@ import {
 } from './support.js';
 
 const GROUP = { killGroup: true, stdin: DEVNULL, stdout: PIPE } as const;
-
-/** An orphan's zombie is up to init. */
-function isRunning(pid: number) {
-  if (process.platform !== 'linux') return exists(pid);
-  try {
-    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
-}
 
 async function family(t: TestContext, start: ReturnType<typeof startNode>) {
   const child = await start;

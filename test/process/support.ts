@@ -99,6 +99,16 @@ export function exists(pid: number) {
   }
 }
 
+/** Unlike `exists`, not for a zombie: that of an orphan is up to init. */
+export function isRunning(pid: number) {
+  if (process.platform !== 'linux') return exists(pid);
+  try {
+    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
 /** The children of this thread that nobody has reaped. Empty where the kernel does not list them. */
 export function childPids() {
   const path = `/proc/self/task/${process.pid}/children`;

@@ -6,8 +6,10 @@ export type CarriedValues = [name: string, value: Snapshot][];
 
 /** The current values that can be cloned. Variables that share a name cannot be told apart. */
 export function captureContext(kind: WorkerKind): CarriedValues {
-  const entries = [...currentContext()];
+  const context = currentContext();
   const carried: CarriedValues = [];
+  if (context.size === 0) return carried;
+  const entries = [...context];
   for (const [{ name }, value] of entries) {
     if (entries.filter(([other]) => other.name === name).length > 1) continue;
     try {
@@ -47,5 +49,6 @@ class CarriedContext extends Context {
 }
 
 export function restoreContext(carried: CarriedValues): Context {
+  if (carried.length === 0) return new Context();
   return new CarriedContext(new Map(carried.map(([name, value]) => [name, openSnapshot(value)])));
 }

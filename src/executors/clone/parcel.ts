@@ -45,8 +45,6 @@ class Packer {
   };
   /** The keys that lead to the part being packed. After a failure, to the part that failed. */
   readonly path: (string | number)[] = [];
-  /** Whether the value is only primitives in containers, all of which have been copied. */
-  isPlain = true;
   readonly #copies = new Map<object, unknown>();
   readonly #moved = new Set<TransferListItem>();
   readonly #obeysMarks: boolean;
@@ -63,7 +61,7 @@ class Packer {
     const copy = this.#copies.get(value);
     if (copy !== undefined) return copy;
     if (Array.isArray(value)) return this.#packFields(value, new Array<unknown>(value.length));
-    if (ArrayBuffer.isView(value)) return this.#rememberSpecial(value, this.#packView(value));
+    if (ArrayBuffer.isView(value)) return this.#remember(value, this.#packView(value));
     if (value instanceof Error || types.isNativeError(value)) return this.#packError(value);
     if (value instanceof URL || value instanceof URLSearchParams) return this.#packUrl(value);
     if (types.isMap(value)) return this.#packMap(value);
@@ -71,17 +69,12 @@ class Packer {
     if (value instanceof handleClass) this.parcel.handles.push(value);
     else if (isRecord(value)) return this.#packFields(value, {});
     else if (this.#isMarked(value)) this.#move(value as TransferListItem);
-    return this.#rememberSpecial(value, value);
+    return this.#remember(value, value);
   }
 
   #remember<T>(original: object, copy: T): T {
     this.#copies.set(original, copy);
     return copy;
-  }
-
-  #rememberSpecial<T>(original: object, packed: T): T {
-    this.isPlain = false;
-    return this.#remember(original, packed);
   }
 
   #isMarked(value: object): boolean {
@@ -128,7 +121,7 @@ class Packer {
   #packUrl(url: URL | URLSearchParams): UrlStandIn {
     const standIn = { text: String(url), isQuery: url instanceof URLSearchParams };
     this.parcel.urls.push(standIn);
-    return this.#rememberSpecial(url, standIn);
+    return this.#remember(url, standIn);
   }
 
   #packView(view: ArrayBufferView): ArrayBufferView {
@@ -150,7 +143,7 @@ class Packer {
   /** A field that cannot be cloned is left out, so that the error itself always arrives. */
   #packError(error: Error): Error {
     const record = emptyRecord(error);
-    this.#rememberSpecial(error, record.standIn);
+    this.#remember(error, record.standIn);
     this.parcel.errors.push(record);
     for (const key of fieldKeys(error)) {
       const value: unknown = Reflect.get(error, key);
@@ -195,15 +188,11 @@ export interface PackOptions {
  * Packs `value` and passes it to `send`, which clones it. What goes wrong in either step becomes
  * one TypeError that says which part is at fault.
  */
-export function pack<T>(
-  value: unknown,
-  options: PackOptions,
-  send: (parcel: Parcel, isPlain: boolean) => T,
-): T {
+export function pack<T>(value: unknown, options: PackOptions, send: (parcel: Parcel) => T): T {
   const packer = new Packer(options.move);
   try {
     packer.parcel.value = packer.pack(value);
-    return send(packer.parcel, packer.isPlain);
+    return send(packer.parcel);
   } catch (cause) {
     const reason = String((cause as Error | null)?.message ?? cause).slice(0, 200);
     throw new TypeError(

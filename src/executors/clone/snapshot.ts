@@ -1,13 +1,11 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { deserialize, serialize } from '../../host/threads.js';
 import { pack, type Parcel, unpack } from './parcel.js';
+import { NOT_PLAIN, plainCopy } from './plain-copy.js';
 
 export type WorkerKind = 'thread' | 'process';
 
-/**
- * A value as it was at one moment: a parcel for a thread, and its bytes for a process. Packing
- * alone makes a whole copy of plain data, which then needs no more than an array around it.
- */
+/** A value as it was at one moment: a plain copy, a parcel for a thread, or bytes for a process. */
 export type Snapshot = [plain: unknown] | Parcel | Uint8Array;
 
 function cloneForThread(parcel: Parcel): Parcel {
@@ -28,14 +26,14 @@ export function takeSnapshot(
   label: string,
   move = true,
 ): Snapshot {
-  return pack(value, { label, move: move && kind === 'thread' }, (parcel, isPlain): Snapshot => {
-    if (isPlain) return [parcel.value];
-    return kind === 'thread' ? cloneForThread(parcel) : serializeForProcess(parcel);
-  });
+  const plain = plainCopy(value);
+  if (plain !== NOT_PLAIN) return [plain];
+  if (kind === 'thread') return pack(value, { label, move }, cloneForThread);
+  return pack(value, { label, move: false }, serializeForProcess);
 }
 
-export function transfersOf(snapshot: Snapshot): TransferListItem[] {
-  return Array.isArray(snapshot) || ArrayBuffer.isView(snapshot) ? [] : snapshot.transfers;
+export function transfersOf(snapshot: Snapshot): TransferListItem[] | undefined {
+  return Array.isArray(snapshot) || ArrayBuffer.isView(snapshot) ? undefined : snapshot.transfers;
 }
 
 export function openSnapshot(snapshot: Snapshot): unknown {

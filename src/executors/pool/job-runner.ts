@@ -15,7 +15,7 @@ interface JobModule {
   host: JobHost;
 }
 
-/** In a worker: turns each message from the pool into its reply. Neither method rejects. */
+/** In a worker: turns each message from the pool into its reply. */
 export class JobRunner {
   readonly #kind: WorkerKind;
   readonly #modules = new Map<string, JobModule>();
@@ -26,6 +26,7 @@ export class JobRunner {
     this.#kind = kind;
   }
 
+  /** Never rejects. */
   async setUp({ searchPaths, commonJsCopy, initializer }: Setup): Promise<Reply> {
     this.#searchPaths = searchPaths;
     // In any other case, jobs import the very copy that this code belongs to.
@@ -42,24 +43,23 @@ export class JobRunner {
     }
   }
 
-  async run(request: Request): Promise<Reply> {
-    try {
-      const result = await this.#call(request);
-      return this.#reply(this.#hostOf(request), request[0], false, result);
-    } catch (error) {
-      return this.#failure(request, error);
-    }
+  run(request: Request, send: (reply: Reply) => void): void {
+    this.#call(request).then(
+      (result) => send(this.#reply(this.#hostOf(request), request[0], false, result)),
+      (error) => send(this.#failure(request, error)),
+    );
   }
 
   #call(request: Request): Promise<unknown> {
     const [name, isModule, code, args, context] = request;
     const module = isModule ? this.#modules.get(code) : null;
     if (module === undefined) return this.#import(code).then(() => this.#call(request));
-    const job = module === null ? functionFrom(code, name) : exportOf(module.exports, code, name);
-    const host = this.#hostOf(request);
-    // Awaited inside the context, where a lazy operation that the job returns has to start.
-    const call = async (): Promise<unknown> => await job(...(host.openSnapshot(args) as unknown[]));
-    return host.runInContext(context, call);
+    const host = module?.host ?? this.#latestHost;
+    // Resolved inside the context, where a lazy operation that the job returns has to start.
+    return host.runInContext(context, async () => {
+      const job = module === null ? functionFrom(code, name) : exportOf(module.exports, code, name);
+      return job(...(host.openSnapshot(args) as unknown[]));
+    });
   }
 
   async #import(specifier: string): Promise<void> {

@@ -1,5 +1,6 @@
 // What a pool and a worker say to each other. The worker answers each message with one `Reply`.
 // Those of a job are arrays, which take less time to clone than objects.
+import type { MessagePort } from 'node:worker_threads';
 import type { CarriedValues } from '../clone/carried-context.js';
 import type { Snapshot } from '../clone/snapshot.js';
 
@@ -21,6 +22,12 @@ export interface Setup {
   /** A file of the package, if job modules will get it as CommonJS, and so as another copy. */
   commonJsCopy: string | null;
   initializer: Request | null;
+}
+
+export interface ThreadChannel {
+  port: MessagePort;
+  /** Counts the messages to the thread, which can block until that changes. */
+  sent: Int32Array;
 }
 
 /** A process has only one channel, and its jobs may send on it too. */

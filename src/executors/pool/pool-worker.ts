@@ -75,7 +75,7 @@ export class PoolWorker {
     });
     const { searchPaths, commonJsCopy } = entry;
     // With nothing moved, since each worker needs the initializer's arguments.
-    this.#link.send({ searchPaths, commonJsCopy, initializer }, []);
+    this.#link.send({ searchPaths, commonJsCopy, initializer });
   }
 
   #receive(reply: Reply): void {

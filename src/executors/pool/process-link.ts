@@ -1,5 +1,5 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
-import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { clearTimeout, setImmediate, setTimeout } from '../../host/timers.js';
 import type { Envelope, Reply } from './messages.js';
 import { type WorkerEntry, workerFlags } from './worker-entry.js';
 import type { LinkEvents, WorkerLink } from './worker-link.js';

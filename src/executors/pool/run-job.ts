@@ -1,9 +1,14 @@
 // What a pool's thread or process starts from.
-import { isMainThread, type MessagePort, Worker, workerData } from 'node:worker_threads';
+import { isMainThread, receiveMessageOnPort, Worker, workerData } from 'node:worker_threads';
+import { realNow } from '../../host/timers.js';
 import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
 import { JobRunner } from './job-runner.js';
-import type { Envelope, Reply, Request, Setup } from './messages.js';
+import type { Envelope, Reply, Request, Setup, ThreadChannel } from './messages.js';
 
+/** How long a thread blocks for its next job, before it leaves the waiting to Node's loop. */
+const LINGER_MS = 1;
+/** How long a run of jobs can hold up the timers and messages that earlier jobs left in a thread. */
+const TURN_MS = 4;
 /** How long a process can outlive its parent while a job keeps it from hearing of that. */
 const ORPHAN_CHECK_MS = 500;
 
@@ -21,16 +26,32 @@ function serve(kind: WorkerKind, send: (reply: Reply) => void): (message: Setup 
     if (stdout.writableLength + stderr.writableLength === 0) send(reply);
     else stdout.write('', () => stderr.write('', () => send(reply)));
   };
-  return (message) =>
-    void (Array.isArray(message) ? runner.run(message) : runner.setUp(message)).then(
-      sendAfterOutput,
-    );
+  return (message) => {
+    if (Array.isArray(message)) runner.run(message, sendAfterOutput);
+    else void runner.setUp(message).then(sendAfterOutput);
+  };
 }
 
 /** On a port of its own, which leaves `parentPort` to the jobs. */
-function serveAsThread(port: MessagePort): void {
-  const send = (reply: Reply): void => port.postMessage(reply, transfersOf(reply[1]));
-  port.on('message', serve('thread', send));
+function serveAsThread({ port, sent }: ThreadChannel): void {
+  let received = 0;
+  let turnEnd = 0;
+  const run = serve('thread', (reply) => {
+    port.postMessage(reply, transfersOf(reply[1]));
+    if (realNow() > turnEnd) return;
+    // Waking from here costs far less than a turn of Node's loop.
+    Atomics.wait(sent, 0, received, LINGER_MS);
+    const next = receiveMessageOnPort(port);
+    if (next !== undefined) receive(next.message);
+  });
+  const receive = (message: Setup | Request): void => {
+    received = (received + 1) | 0;
+    run(message);
+  };
+  port.on('message', (message) => {
+    turnEnd = realNow() + TURN_MS;
+    receive(message);
+  });
 }
 
 function serveAsProcess(): void {
@@ -54,4 +75,4 @@ function startWatchdog(): void {
 }
 
 if (isMainThread) serveAsProcess();
-else serveAsThread(workerData.asyncioPort);
+else serveAsThread(workerData.asyncioChannel);

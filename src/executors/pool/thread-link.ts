@@ -1,6 +1,7 @@
 import type { Worker, WorkerOptions } from 'node:worker_threads';
 import { withThreadFlags } from '../../host/threads.js';
 import { BindingGate } from '../../sys/binding-gate.js';
+import type { ThreadChannel } from './messages.js';
 import { tsxRegistration, type WorkerEntry, workerFlags } from './worker-entry.js';
 import type { LinkEvents, WorkerLink } from './worker-link.js';
 
@@ -28,11 +29,10 @@ function newThread(main: URL, options: WorkerOptions): Worker {
 
 export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink {
   const { MessageChannel, receiveMessageOnPort } = process.getBuiltinModule('node:worker_threads');
-  const { port1: port, port2: asyncioPort } = new MessageChannel();
-  const options = {
-    workerData: { asyncioPort, source: entry.source },
-    transferList: [asyncioPort],
-  };
+  const { port1: port, port2 } = new MessageChannel();
+  const sent = new Int32Array(new SharedArrayBuffer(4));
+  const asyncioChannel: ThreadChannel = { port: port2, sent };
+  const options = { workerData: { asyncioChannel, source: entry.source }, transferList: [port2] };
   const gate = new BindingGate();
   let thread: Worker;
   try {
@@ -46,7 +46,11 @@ export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink 
     const received = receiveMessageOnPort(port);
     if (received !== undefined) events.replied(received.message);
   };
-  port.on('message', events.replied).on('messageerror', events.failed).unref();
+  port.on('message', events.replied).on('messageerror', events.failed);
+  // The port keeps the process alive, which is quicker to switch, until the thread begins to end.
+  let isNeeded = true;
+  thread.unref();
+  port.once('close', () => isNeeded && thread.ref());
   thread.on('error', (cause) => {
     takeLastReply();
     events.failed(cause);
@@ -57,8 +61,15 @@ export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink 
     events.exited(code);
   });
   return {
-    send: (message, transfers) => port.postMessage(message, transfers),
-    keepAlive: (alive) => (alive ? thread.ref() : thread.unref()),
-    stop: () => gate.shut(() => void thread.terminate()),
+    send(message, transfers): void {
+      port.postMessage(message, transfers);
+      Atomics.add(sent, 0, 1);
+      Atomics.notify(sent, 0);
+    },
+    keepAlive: (alive) => ((isNeeded = alive) ? port.ref() : port.unref()),
+    stop(): void {
+      thread.ref();
+      gate.shut(() => void thread.terminate());
+    },
   };
 }

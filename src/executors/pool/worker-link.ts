@@ -3,7 +3,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import type { Reply, Request, Setup } from './messages.js';
 
 export interface WorkerLink {
-  send(message: Setup | Request, transfers: TransferListItem[]): void;
+  send(message: Setup | Request, transfers?: TransferListItem[]): void;
   /** Whether the worker keeps this process alive. At first it does. */
   keepAlive(alive: boolean): void;
   /** Ends the worker, whatever it is doing. */

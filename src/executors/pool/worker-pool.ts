@@ -1,7 +1,7 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { warn } from '../../basics/debug.js';
 import type { Future } from '../../core/future.js';
 import { withoutStores } from '../../host/no-stores.js';
+import { clearTimeout, realNow, setTimeout } from '../../host/timers.js';
 import { openSnapshot, type WorkerKind } from '../clone/snapshot.js';
 import { receivePendingCalls } from '../threadsafe/exposure.js';
 import { JobQueue } from './job-queue.js';
@@ -25,10 +25,12 @@ export class WorkerPool {
   readonly #settings: PoolSettings;
   readonly #queue = new JobQueue();
   readonly #starting = new Set<PoolWorker>();
-  readonly #idle = new Map<PoolWorker, NodeJS.Timeout>();
+  /** Each with the time since which it has had no job, the earliest first. */
+  readonly #idle = new Map<PoolWorker, number>();
   readonly #busy = new Map<PoolWorker, Future>();
   /** Includes the workers that were stopped and have yet to exit. */
   #alive = 0;
+  #idleTimer: NodeJS.Timeout | undefined;
   #closed = false;
   #end!: () => void;
 
@@ -86,8 +88,8 @@ export class WorkerPool {
 
   /** Hands out jobs, then starts or stops workers to suit what is left. */
   #balance(): void {
-    for (const worker of this.#idle.keys()) {
-      if (this.#queue.size === 0) break;
+    while (this.#queue.size > 0 && this.#idle.size > 0) {
+      const [worker] = this.#idle.keys();
       this.#forget(worker);
       worker.keepAlive(true);
       this.#employ(worker);
@@ -99,6 +101,7 @@ export class WorkerPool {
     }
     if (!this.#closed || this.#queue.size > 0) return;
     for (const worker of [...this.#starting, ...this.#idle.keys()]) this.#retire(worker);
+    clearTimeout(this.#idleTimer);
     if (this.#alive === 0) this.#end();
   }
 
@@ -132,9 +135,23 @@ export class WorkerPool {
       this.#employ(worker);
     } else {
       worker.keepAlive(false);
-      this.#idle.set(worker, setTimeout(() => this.#retire(worker), IDLE_MS).unref());
+      this.#idle.set(worker, realNow());
+      if (this.#idleTimer === undefined) this.#retireIdle();
     }
     this.#balance();
+  }
+
+  /** Stops the workers that have rested for too long, and comes back when the next one has. */
+  #retireIdle(): void {
+    this.#idleTimer = undefined;
+    for (const [worker, since] of this.#idle) {
+      const left = since + IDLE_MS - realNow();
+      if (left > 0) {
+        this.#idleTimer = setTimeout(() => this.#retireIdle(), left).unref();
+        return;
+      }
+      this.#retire(worker);
+    }
   }
 
   #finish(worker: PoolWorker, [failed, outcome]: Reply): void {
@@ -163,7 +180,6 @@ export class WorkerPool {
   }
 
   #forget(worker: PoolWorker): void {
-    clearTimeout(this.#idle.get(worker));
     this.#idle.delete(worker);
     this.#starting.delete(worker);
     this.#busy.delete(worker);

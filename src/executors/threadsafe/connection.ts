@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
 import { RuntimeError } from '../../basics/errors.js';
+import { realNow } from '../../host/timers.js';
 import { pack, type Parcel, unpack } from '../clone/parcel.js';
 import { findExposure } from './exposure.js';
 import {
@@ -146,11 +146,11 @@ export class Connection {
   }
 
   #waitUntil(condition: () => boolean, seconds: number): boolean {
-    const deadline = performance.now() + seconds * 1000;
+    const deadline = realNow() + seconds * 1000;
     for (;;) {
       const changes = this.#count(Counter.changes);
       if (condition()) return true;
-      const milliseconds = deadline - performance.now();
+      const milliseconds = deadline - realNow();
       if (milliseconds <= 0) return false;
       Atomics.wait(this.#address.counters, Counter.changes, changes, milliseconds);
     }

@@ -131,14 +131,14 @@ export class ThreadsafeFuture<T> implements PromiseLike<T> {
   #block(method: string, timeout: Delay | null | undefined): void {
     const seconds = toOptionalSeconds(timeout, method) ?? Infinity;
     if (this.done()) return;
-    if (this.#connection.isOnLoopThread) {
-      throw new RuntimeError(
-        `${method}() would block the loop that has to run ${this.#name}(). Await the future.`,
-      );
-    }
     if (!canReadChannelsAtOnce()) {
       throw new NotImplementedError(
         `${method}() needs to hear from another thread while it blocks, which this runtime cannot do. Await the future.`,
+      );
+    }
+    if (this.#connection.isOnLoopThread) {
+      throw new RuntimeError(
+        `${method}() would block the loop that has to run ${this.#name}(). Await the future.`,
       );
     }
     if (this.#connection.block(() => this.#ending !== null, seconds)) return;

@@ -1,7 +1,7 @@
-import { clearInterval, setInterval } from 'node:timers';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
+import { clearInterval, setInterval } from '../../host/timers.js';
 import type { Child } from '../spawner.js';
 import type { Members } from './members.js';
 import { posixMembers } from './posix-members.js';

@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readlinkSync } from 'node:fs';
+import { constants, fstatSync, readlinkSync } from 'node:fs';
 import type { Backend, StreamChannel } from '../../io/backend.js';
 import {
   closeDescriptor,
@@ -10,7 +10,7 @@ import {
   statusFlags,
 } from '../../sys/descriptors.js';
 import { checkResult, systemError } from '../../sys/errors.js';
-import { openNullDevice } from '../../sys/process-spawn.js';
+import { openFile } from '../../sys/process-spawn.js';
 import { DEVNULL, PIPE, type Redirection, type SpawnRequest, STDOUT } from '../spawner.js';
 import { settleOwnStream } from './own-streams.js';
 
@@ -25,7 +25,7 @@ export class ChildStdio {
   readonly passed = new Map<number, number>();
   readonly pipes: (StreamChannel | null)[] = [null, null, null];
   readonly #backend: Backend;
-  readonly #cleanUps: (() => void)[] = [];
+  readonly #temporaries: number[] = [];
 
   constructor(backend: Backend) {
     this.#backend = backend;
@@ -42,7 +42,7 @@ export class ChildStdio {
 
   /** Closes what only the child needs. While we held a write end, no read would see the end. */
   closeChildSide(): void {
-    for (const cleanUp of this.#cleanUps) cleanUp();
+    for (const fd of this.#temporaries) closeDescriptor(fd);
   }
 
   closeOurSide(): void {
@@ -51,7 +51,8 @@ export class ChildStdio {
 
   #descriptorFor(target: Redirection, childFd: number): number {
     if (target === PIPE) return this.#openPipe(childFd);
-    if (target === DEVNULL) return this.#temporary(checkResult(openNullDevice(), 'open'));
+    if (target === DEVNULL)
+      return this.#temporary(checkResult(openFile('/dev/null', constants.O_RDWR), 'open'));
     return this.#blockingForm(target);
   }
 
@@ -77,31 +78,29 @@ export class ChildStdio {
    */
   #blockingForm(fd: number): number {
     const flags = checkResult(statusFlags(fd), 'fcntl');
-    if (fstatSync(fd).isFIFO()) {
-      try {
-        const path = `/proc/self/fd/${fd}`;
-        const mode = flags & O_ACCMODE;
-        // A new reader of a named pipe whose writer has gone would poll for the end in vain.
-        if (mode !== constants.O_RDONLY || readlinkSync(path).startsWith('pipe:')) {
-          // O_NONBLOCK, or this would wait for the other end of a named pipe.
-          const copy = this.#openFile(path, mode | O_NONBLOCK);
-          setNonBlocking(copy, false);
-          return copy;
-        }
-      } catch {
-        // There is no /proc, or the pipe is another user's.
-      }
-    }
+    const copy = this.#reopenPipe(fd, flags & O_ACCMODE);
+    if (copy !== null) return copy;
     settleOwnStream(fd);
     // The loop counts on the mode of the pipes that it made.
     if (!isPrivatePipe(fd)) setNonBlocking(fd, false);
     return fd;
   }
 
-  #openFile(path: string, flags: number): number {
-    const fd = openSync(path, flags);
-    this.#cleanUps.push(() => closeSync(fd));
-    return fd;
+  #reopenPipe(fd: number, mode: number): number | null {
+    const path = `/proc/self/fd/${fd}`;
+    try {
+      if (!fstatSync(fd).isFIFO()) return null;
+      // A new reader of a named pipe whose writer has gone would poll for the end in vain.
+      if (mode === constants.O_RDONLY && !readlinkSync(path).startsWith('pipe:')) return null;
+    } catch {
+      return null;
+    }
+    // O_NONBLOCK, or this would wait for the other end of a named pipe.
+    const copy = openFile(path, mode | O_NONBLOCK);
+    // There is no /proc, or the pipe is another user's.
+    if (copy < 0) return null;
+    setNonBlocking(copy, false);
+    return this.#temporary(copy);
   }
 
   #copy(fd: number): number {
@@ -109,7 +108,7 @@ export class ChildStdio {
   }
 
   #temporary(fd: number): number {
-    this.#cleanUps.push(() => closeDescriptor(fd));
+    this.#temporaries.push(fd);
     return fd;
   }
 }

@@ -1,4 +1,4 @@
-import { setImmediate, setTimeout } from 'node:timers';
+import { setImmediate, setTimeout } from '../../host/timers.js';
 
 const KILLED_BY_SIGINT = -2;
 /** The kernel signals a job's processes in turn, and a busy machine can pause between them. */

@@ -1,4 +1,4 @@
-import { clearInterval, setInterval } from 'node:timers';
+import { clearInterval, setInterval } from '../../host/timers.js';
 
 /** Shorter notices an exit sooner, and costs a worker more wake-ups while its children run. */
 const WORKER_POLL_MS = 10;

@@ -1,4 +1,3 @@
-import { clearInterval, setInterval } from 'node:timers';
 import {
   checkFunction,
   describeValue,
@@ -12,12 +11,11 @@ import { Handle } from '../../core/handle.js';
 import type { AbstractEventLoop } from '../../core/loop-types.js';
 import { withoutStores } from '../../host/no-stores.js';
 import { selectorUnavailableReason } from '../../host/selector-support.js';
+import { clearInterval, MAX_TIMEOUT_MS, setInterval } from '../../host/timers.js';
 import { checkInt } from '../../sys/bytes.js';
 import { collect } from '../../sys/process-wait.js';
 import { afterSignals } from './after-signals.js';
 import { ChildSignal } from './child-signal.js';
-
-const LONGEST_INTERVAL_MS = 2 ** 31 - 1;
 
 /** Not an arrow where it is used, which would keep the first child's handler in memory. */
 function doNothing(): void {}
@@ -95,7 +93,7 @@ export abstract class BaseChildWatcher extends AbstractChildWatcher {
       callArgs[1] = returncode;
       afterSignals(returncode, () => loop.scheduler.enqueue(handle));
     });
-    this.#keepAlive ??= withoutStores(() => setInterval(doNothing, LONGEST_INTERVAL_MS));
+    this.#keepAlive ??= withoutStores(() => setInterval(doNothing, MAX_TIMEOUT_MS));
     if (this.#watched.has(pid)) return;
     this.#watched.add(pid);
     // What a watcher makes for one child serves the later ones too.

@@ -1,6 +1,6 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { EpollWatcher } from '../../host/epoll-watcher.js';
 import { selectorUnavailableReason } from '../../host/selector-support.js';
+import { clearTimeout, setTimeout } from '../../host/timers.js';
 import { closeDescriptor } from '../../sys/descriptors.js';
 import { EPOLLIN } from '../../sys/epoll.js';
 import { EMFILE, ENFILE } from '../../sys/errno.js';

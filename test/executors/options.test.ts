@@ -1,0 +1,97 @@
+import assert from 'node:assert/strict';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import {
+  gather,
+  ProcessPoolExecutor,
+  run,
+  ThreadPoolExecutor,
+  timeout,
+  TimeoutError,
+  WorkerDiedError,
+} from 'asyncio-ts';
+import { until } from '../process/support.js';
+import { test } from '../support/harness.js';
+import { jobsModule as module, open, sharedCells, waitAt } from './support.js';
+
+for (const Pool of [ThreadPoolExecutor, ProcessPoolExecutor]) {
+  test(`${Pool.name} runs the initializer in each worker, also in a replacement`, () => {
+    const initargs = [Buffer.from('>')];
+    const executor = new Pool({
+      maxWorkers: 1,
+      initializer: { module, name: 'setPrefix' },
+      initargs,
+    });
+    initargs[0].fill('!');
+    return run(() =>
+      executor.with(async () => {
+        const job = { module, name: 'withPrefix' };
+        assert.equal(await executor.submit(job, 'a'), '>a');
+        await assert.rejects(
+          executor.submit(() => process.exit(1)),
+          WorkerDiedError,
+        );
+        assert.equal(await executor.submit(job, 'b'), '>b');
+      }),
+    );
+  });
+
+  test(`${Pool.name} fails a job with the error of its worker's initializer`, () => {
+    const initializer = (code: string) =>
+      Promise.reject(Object.assign(new Error('no db'), { code }));
+    return new Pool({ maxWorkers: 1, initializer, initargs: ['E_DB'] }).with(async (executor) => {
+      const error = await executor.submit(() => assert.fail()).catch((error) => error);
+      assert.ok(error instanceof WorkerDiedError);
+      assert.match(error.message, /initializer: no db/);
+      assert.equal((error.cause as { code: string }).code, 'E_DB');
+    });
+  });
+
+  test(`${Pool.name} with terminateOnCancel stops a running job, and goes on`, async (t) => {
+    const folder = mkdtempSync(join(tmpdir(), 'pool-'));
+    t.after(() => rmSync(folder, { recursive: true }));
+    await run(() =>
+      new Pool({ maxWorkers: 1, terminateOnCancel: true }).with(async (executor) => {
+        const endless = executor.submit(
+          (path) => {
+            process.getBuiltinModule('node:fs').writeFileSync(path, '');
+            for (;;);
+          },
+          join(folder, 'started'),
+        );
+        const next = executor.submit(() => 'next');
+        await until(() => existsSync(join(folder, 'started')));
+        await assert.rejects(async () => timeout(0, () => endless), TimeoutError);
+        assert.equal(await next, 'next');
+      }),
+    );
+  });
+}
+
+test('terminateOnCancel spares other jobs, and the worker when the job was only queued', () =>
+  run(() =>
+    new ThreadPoolExecutor({ maxWorkers: 1, terminateOnCancel: true }).with(async (executor) => {
+      const threadId = () => process.getBuiltinModule('node:worker_threads').threadId;
+      const first = await executor.submit(threadId);
+      const gate = sharedCells();
+      const running = executor.submit(waitAt, gate);
+      executor.submit(threadId).cancel();
+      open(gate);
+      assert.deepEqual(await gather([running, executor.submit(threadId)]), ['passed', first]);
+    }),
+  ));
+
+test('bad options are refused by the constructor', () => {
+  const calls: [object, RegExp][] = [
+    [{ initializer: 'setUp' }, /initializer.* needs a function or/],
+    [{ initializer: () => {}, initargs: 1 }, /initargs must be an array/],
+    [{ initializer: () => {}, initargs: [() => {}] }, /initargs\[0\] cannot be cloned/],
+    [{ initargs: [] }, /there is none/],
+    [{ terminateOnCancel: 'yes' }, /true or false/],
+    [{ initArgs: [] }, /Spell it initargs/],
+  ];
+  for (const [options, message] of calls) {
+    assert.throws(() => new ThreadPoolExecutor(options), { name: 'TypeError', message });
+  }
+});
