@@ -5,6 +5,7 @@ import { currentScope, type Scope } from './cancellation/scope.js';
 import { strayFailure } from './cancellation/strays.js';
 import { callbackEnvironment } from './context/context.js';
 import type { Environment } from './context/frame.js';
+import { Chain } from './coroutines/chain.js';
 import { Future } from './future.js';
 import type { LoopArgument } from './loop-types.js';
 
@@ -15,7 +16,14 @@ interface Follower {
 /** A reaction can never be removed from a promise, so all who follow one share a single reaction. */
 const followersOf = new WeakMap<object, Set<Follower>>();
 
-function follow(promise: Promise<unknown>): Set<Follower> {
+/** Whether all can share one `then`. That of a lazy thenable starts work, and ours is a wait. */
+function isShareable(promise: PromiseLike<unknown>): boolean {
+  if (promise instanceof NativePromise) return !(promise instanceof Chain);
+  return promise.constructor?.name === 'Promise';
+}
+
+function follow(thenable: PromiseLike<unknown>): Set<Follower> {
+  const promise = isShareable(thenable) ? thenable : NativePromise.resolve(thenable);
   const known = followersOf.get(promise);
   if (known !== undefined) return known;
   const followers = new Set<Follower>();
@@ -24,7 +32,9 @@ function follow(promise: Promise<unknown>): Set<Follower> {
     for (const follower of followers) follower.promiseSettled(failed, outcome);
   };
   followersOf.set(promise, followers);
-  withoutStores(() => promise.then(tell.bind(null, false), tell.bind(null, true)));
+  withoutStores(() =>
+    NativePromise.resolve(promise).then(tell.bind(null, false), tell.bind(null, true)),
+  );
   return followers;
 }
 
@@ -42,7 +52,7 @@ export class WrappedPromise<T> extends Future<T> implements Follower {
     this.#onLate = onLate ?? null;
     this.#environment = callbackEnvironment(this.loop);
     this.loop.foreignWaitStarted(this, true);
-    this.#followers = follow(NativePromise.resolve(promise)).add(this);
+    this.#followers = follow(promise).add(this);
   }
 
   override cancel(message?: string | null): boolean {

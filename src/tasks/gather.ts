@@ -1,12 +1,13 @@
 import { CancelledError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
+import { leftBehind } from '../core/abandonment.js';
 import { cancelledError, cancelMessage } from '../core/cancellation/cancelled-error.js';
 import { acceptCancellation } from '../core/cancellation/strays.js';
 import type { Listener } from '../core/coroutines/fiber.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import { Future } from '../core/future.js';
 import { whenDoneFor } from '../core/hooks.js';
-import { currentTask } from '../core/task.js';
+import { currentTask, reportLateError, Task } from '../core/task.js';
 import type { ResultOf, Work } from '../core/work.js';
 
 /** Work, or a promise that has already started. */
@@ -14,9 +15,15 @@ export type WorkOrPromise<T = unknown> = Work<T> | PromiseLike<T>;
 
 const retrievers = new WeakMap<Future, Listener>();
 
-/** One listener for `child`, however many gathers have ended before it. Its error goes unreported. */
+/** As in CPython, the error goes unreported, unless `abandonAfter` has left the child behind. */
+function retrieve(child: Future): void {
+  if (child instanceof Task && leftBehind.has(child)) reportLateError(child);
+  else child.takeOutcome();
+}
+
+/** One listener for `child`, however many gathers have ended before it. */
 function retrieverOf(child: Future): Listener {
-  const retriever = retrievers.get(child) ?? { loop: child.loop, run: () => child.takeOutcome() };
+  const retriever = retrievers.get(child) ?? { loop: child.loop, run: () => retrieve(child) };
   retrievers.set(child, retriever);
   return retriever;
 }

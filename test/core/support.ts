@@ -156,3 +156,12 @@ export function runProgram(source: string, env: Record<string, string> = {}) {
     );
   });
 }
+
+/** Collects the library's warnings for the rest of a test, in place of printing them. */
+export function captureWarnings(t: TestContext) {
+  const warnings: { code: string; message: string }[] = [];
+  t.mock.method(process, 'emitWarning', (message: string, options: { code: string }) => {
+    warnings.push({ code: options.code, message });
+  });
+  return warnings;
+}

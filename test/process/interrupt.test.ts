@@ -29,6 +29,26 @@ test('Ctrl-C cancels main, shuts down, and exits quietly as interrupted', needsP
   );
 });
 
+for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+  test(`with signals, ${signal} cancels main beside other listeners`, needsPosix, async (t) => {
+    const { child, printed, ended } = follow(t, process.execPath, [FIXTURE, 'insisting']);
+    await printed('ready');
+    child.kill(signal);
+    assert.deepEqual(await ended, { ...interrupted('ready', 'heard', 'cleaned'), signal });
+  });
+}
+
+test('signals must be a list of signals that can be caught', async () => {
+  await assert.rejects(
+    run(() => {}, { signals: 'SIGTERM' as never }),
+    /must be a list/,
+  );
+  await assert.rejects(
+    run(() => {}, { signals: ['SIGKILL'] }),
+    /SIGKILL/,
+  );
+});
+
 test('Ctrl-C closes a Runner before the exit', needsPosix, async (t) => {
   const expected = interrupted('started', 'ready', 'background cleaned');
   assert.deepEqual(await interrupt(t, 'runner'), expected);

@@ -16,6 +16,7 @@ import { abortSignalOf } from './scope-signal.js';
 
 /** What a scope needs of its task. */
 export interface ScopeOwner {
+  label(): string;
   contextOfWork(): Context;
   /** Whether the calling code is the task's, or has been started eagerly by it. */
   isCalling(): boolean;

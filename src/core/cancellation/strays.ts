@@ -26,10 +26,13 @@ export function acceptCancellation(task: object | null | undefined, outcome: unk
 }
 
 /** The failure that `error` amounts to in `task`, which nobody has cancelled, if it is another's. */
-export function strayFailure(task: object | null, error: CancelledError): Error | null {
+export function strayFailure(
+  task: { label(): string } | null,
+  error: CancelledError,
+): Error | null {
   if (!(THROWN in error) || accepted.get(task ?? NO_TASK)?.has(error)) return null;
   return new StrayCancelError(
-    `${task ?? 'This code'} was not cancelled, but got the CancelledError of other work through a ` +
+    `${task?.label() ?? 'This code'} was not cancelled, but got the CancelledError of other work through a ` +
       'promise that they share, as in a cache or a job queue. Start work that several callers ' +
       'wait for with shared(), or outside any cancel scope with detached().',
     { cause: error },

@@ -6,6 +6,7 @@ import {
   watchInstanceof,
   watchThen,
 } from '../../host/awaits.js';
+import { withoutStores } from '../../host/no-stores.js';
 import { currentScope, type Scope } from '../cancellation/scope.js';
 import { Awaiter, type Callback } from './awaiter.js';
 import { type Blocker, Fiber } from './fiber.js';
@@ -13,6 +14,8 @@ import { currentLoop } from './running-loop.js';
 import { Waiter } from './waiter.js';
 
 const nativeThen = NativePromise.prototype.then;
+
+function ignore(): void {}
 
 /** The fiber behind a `then` that was written by hand. */
 export class Watcher extends Awaiter {
@@ -28,23 +31,24 @@ export class Watcher extends Awaiter {
   }
 }
 
+/** With `hasLeft`, a cancel's `error` takes the place of the chain's outcome. */
+type GoOn = (hasLeft: boolean, error: unknown) => void;
+
 /**
  * Stands in a scope for one `await` of a chain, while the watcher waits. Its cancel passes to a
  * future, and comes back along the chain. An operation is another scope's, so there it only leaves.
  */
 class Guest extends Fiber {
-  /** Whether it has thrown a cancel in place of the chain's outcome. */
-  hasLeft = false;
   readonly #watcher: Watcher;
   readonly #source: Blocker;
-  readonly #reject: Callback;
+  readonly #goOn: GoOn;
   #hasRun = false;
 
-  constructor(watcher: Watcher, scope: Scope, reject: Callback) {
+  constructor(watcher: Watcher, scope: Scope, goOn: GoOn) {
     super(currentLoop(), scope);
     this.#watcher = watcher;
     this.#source = watcher.steps === null ? watcher.blocker! : new Waiter();
-    this.#reject = reject;
+    this.#goOn = goOn;
     watcher.guests!.add(this);
     this.park(this.#source);
   }
@@ -64,8 +68,7 @@ class Guest extends Fiber {
     const source = this.#source;
     this.#watcher.guests?.delete(this);
     this.loop.scheduler.hold(this.scope?.task ?? null);
-    this.hasLeft = failed && (source instanceof Waiter || outcome !== source.takeOutcome());
-    if (this.hasLeft) this.#reject(outcome);
+    this.#goOn(failed && (source instanceof Waiter || outcome !== source.takeOutcome()), outcome);
   }
 }
 
@@ -76,6 +79,8 @@ class Guest extends Fiber {
 export class Chain<T> extends NativePromise<T> {
   /** @internal */
   watcher: Watcher | null = null;
+  /** @internal Its error is then handled, even if all who awaited it have left. */
+  isAwaited = false;
 
   /** @internal */
   constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
@@ -98,9 +103,17 @@ export class Chain<T> extends NativePromise<T> {
       typeof onRejected === 'function' &&
       (isCompiled || isAwait(this, chainThen, onFulfilled));
     if (!isAwaited) return this.extend(onFulfilled, onRejected);
-    const guest = new Guest(watcher, scope, onRejected);
-    const unlessLeft = (handle: Callback) => (outcome: unknown) => guest.hasLeft || handle(outcome);
-    return this.extend(unlessLeft(onFulfilled as Callback), unlessLeft(onRejected));
+    // A reaction can never be removed, so a caller gets one only when it can no longer leave.
+    const result = new Chain<Fulfilled | Rejected>((resolve) => {
+      new Guest(watcher, scope, (hasLeft, error) => {
+        const source = hasLeft ? NativePromise.reject(error) : this;
+        resolve(nativeThen.call(source, onFulfilled as Callback, onRejected) as Promise<never>);
+      });
+    });
+    if (!this.isAwaited) withoutStores(() => this.extend(undefined, ignore));
+    this.isAwaited = true;
+    result.watcher = watcher;
+    return result;
   }
 
   /** @internal `then`, for a caller who only watches. */
