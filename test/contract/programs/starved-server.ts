@@ -2,6 +2,7 @@
 // reports, and ends when standard input does.
 import { once } from 'node:events';
 import { closeSync, openSync, writeSync } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
 import { ProactorEventLoop, run, SelectorEventLoop, type Transport } from 'asyncio-ts';
 
 const loop = process.argv[2] === 'proactor' ? new ProactorEventLoop() : new SelectorEventLoop();
@@ -22,6 +23,8 @@ async function main() {
   const connectionMade = (transport: Transport) => transport.write('hello');
   const server = await loop.createServer(() => ({ connectionMade }), { host: '127.0.0.1' });
   const { port } = server.sockets[0].getsockname();
+  // The selector loop's probe of its host holds two descriptors for a few turns.
+  for (let turn = 0; turn < 10; turn++) await setImmediate();
   for (const fd of useUpDescriptors().slice(0, 2)) closeSync(fd);
   say(port);
   await inputEnded;
