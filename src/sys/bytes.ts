@@ -1,5 +1,5 @@
 import { isUint8Array } from 'node:util/types';
-import { describeValue } from '../basics/errors.js';
+import { checkInteger, describeValue } from '../basics/errors.js';
 
 const typedArrayPrototype = Object.getPrototypeOf(Uint8Array.prototype) as object;
 const byteLengthGetter = Object.getOwnPropertyDescriptor(typedArrayPrototype, 'byteLength')!.get!;
@@ -46,9 +46,5 @@ export function checkInt(
   min = 0,
   max = 0x7fff_ffff,
 ): asserts value is number {
-  if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return;
-  const ErrorClass = typeof value === 'number' ? RangeError : TypeError;
-  throw new ErrorClass(
-    `${name} must be an integer from ${min} to ${max}, but is ${describeValue(value)}.`,
-  );
+  checkInteger(value as number, name, min, max);
 }

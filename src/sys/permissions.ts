@@ -3,20 +3,17 @@
 const SCOPES = {
   child: { permission: 'ChildProcess', flag: '--allow-child-process' },
   net: { permission: 'Net', flag: '--allow-net' },
-  'fs.read': { permission: 'FileSystemRead', flag: '--allow-fs-read' },
-  'fs.write': { permission: 'FileSystemWrite', flag: '--allow-fs-write' },
 } as const;
 
 /** Throws `ERR_ACCESS_DENIED` where Node's own modules would. */
-export function checkPermission(scope: keyof typeof SCOPES, resource?: string): void {
+export function checkPermission(scope: keyof typeof SCOPES): void {
   const model = process.permission as typeof process.permission | undefined;
-  if (model === undefined) return;
-  if (resource === undefined ? model.has(scope) : model.has(scope, resource)) return;
+  if (model === undefined || model.has(scope)) return;
   const { permission, flag } = SCOPES[scope];
   // A Node without the flag does not restrict the scope, and says no to every question about it.
   if (!process.allowedNodeEnvironmentFlags.has(flag)) return;
   const message = `Access to this API has been restricted. Use ${flag} to manage permissions.`;
-  const details = { code: 'ERR_ACCESS_DENIED', permission, resource: resource ?? '' };
+  const details = { code: 'ERR_ACCESS_DENIED', permission, resource: '' };
   throw Object.assign(new Error(message), details);
 }
 

@@ -27,7 +27,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   readonly #peer: SocketAddress | null;
   readonly #link: ProtocolLink<DatagramCallbacks>;
   readonly #lifetime: ChannelLifetime;
-  readonly #marks = new WaterMarks();
+  readonly #marks: WaterMarks;
   #state = OPEN;
   #isPaused = false;
   /** The last host that was found to be numeric, since checking one costs as much as sending. */
@@ -45,6 +45,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
     this.#peer = (channel.extraInfo('peername') as SocketAddress | undefined) ?? null;
     this.#link = new ProtocolLink(loop, this, protocol);
     this.#lifetime = new ChannelLifetime(loop, this, this.#link);
+    this.#marks = new WaterMarks(channel, this.#link, this.#lifetime);
     channel.attach(this);
   }
 
@@ -58,7 +59,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
     const destination = this.#destination(addr);
     if (this.#state === FLUSHING) return;
     this.#channel.send(bytes, destination);
-    this.#marks.pauseIfFull(this.#channel.bufferedBytes, this.#link);
+    this.#marks.pauseIfFull();
   }
 
   close(options: { drain?: boolean } = {}): void {
@@ -134,7 +135,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   }
 
   getWriteBufferSize(): number {
-    return this.#lifetime.hasEnded ? 0 : this.#channel.bufferedBytes;
+    return this.#marks.level;
   }
 
   getWriteBufferLimits(): WriteBufferLimits {
@@ -143,7 +144,6 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
 
   setWriteBufferLimits(limits: Partial<WriteBufferLimits> = {}): void {
     this.#marks.set(limits);
-    this.#marks.pauseIfFull(this.getWriteBufferSize(), this.#link);
   }
 
   received(data: Buffer, from: SocketAddress | null): void {
@@ -156,7 +156,7 @@ export class PacketTransport extends DatagramTransport implements DatagramSink, 
   }
 
   sent(): void {
-    this.#marks.resumeIfDrained(this.#channel.bufferedBytes, this.#link);
+    this.#marks.resumeIfDrained();
     if (this.#state === FLUSHING && this.#channel.isFlushed) this.end(null);
   }
 

@@ -49,7 +49,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   readonly #clients: OpenSet | undefined;
   readonly #link: ProtocolLink<StreamCallbacks>;
   readonly #lifetime: ChannelLifetime;
-  #marks = new WaterMarks();
+  readonly #marks: WaterMarks;
   #isClosing = false;
   #isPaused = false;
   #hasOutputEnded = false;
@@ -72,7 +72,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     this.#clients = clients;
     this.#link = new ProtocolLink(loop, this, protocol, environment);
     this.#lifetime = new ChannelLifetime(loop, this, this.#link, clients);
-    this.#marks.setDefault(channel.defaultHighWater);
+    this.#marks = new WaterMarks(channel, this.#link, this.#lifetime);
     this.#inspectProtocol(protocol);
     channel.attach(this);
   }
@@ -154,7 +154,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const bytes = data instanceof Uint8Array ? data : asBytes(data);
     if (!this.#mayWrite('write') || bytes.length === 0) return;
     this.channel.write(bytes);
-    this.#marks.pauseIfFull(this.channel.bufferedBytes, this.#link);
+    this.#marks.pauseIfFull();
   }
 
   writelines(chunks: Iterable<Data>): void {
@@ -165,7 +165,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
     const filled = list.filter((chunk) => chunk.length > 0);
     if (!this.#mayWrite('writelines') || filled.length === 0) return;
     this.channel.writeMany(filled);
-    this.#marks.pauseIfFull(this.channel.bufferedBytes, this.#link);
+    this.#marks.pauseIfFull();
   }
 
   canWriteEof(): boolean {
@@ -185,7 +185,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   getWriteBufferSize(): number {
-    return this.#lifetime.hasEnded ? 0 : this.channel.bufferedBytes;
+    return this.#marks.level;
   }
 
   getWriteBufferLimits(): WriteBufferLimits {
@@ -194,7 +194,6 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
 
   setWriteBufferLimits(limits: Partial<WriteBufferLimits> = {}): void {
     this.#marks.set(limits);
-    this.#marks.pauseIfFull(this.getWriteBufferSize(), this.#link);
   }
 
   /** Throws unless the borrower could have the channel now. */
@@ -230,8 +229,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   handOver(channel: StreamChannel, protocol: StreamCallbacks): StreamTransport {
     const options = { environment: this.#link.environment, clients: this.#clients };
     const successor = new StreamTransport(this.loop, channel, protocol, options);
-    successor.#marks = this.#marks;
-    this.#marks.setDefault(channel.defaultHighWater);
+    successor.#marks.takeOver(this.#marks);
     successor.#lifetime.skipConnectionMade();
     // The buffer may have emptied while TLS was hearing of it.
     this.loop.scheduler.enqueue({ run: () => successor.#lifetime.hasEnded || successor.sent() });
@@ -271,7 +269,7 @@ export class StreamTransport extends Transport implements StreamSink, Closable {
   }
 
   sent(): void {
-    this.#marks.resumeIfDrained(this.channel.bufferedBytes, this.#link);
+    this.#marks.resumeIfDrained();
     if (!this.channel.isFlushed) return;
     this.#flushWaiter?.wake();
     if (this.#isClosing) this.end(null);

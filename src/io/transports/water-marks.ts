@@ -5,25 +5,47 @@ import type { WriteBufferLimits } from './transports.js';
 const DEFAULT_HIGH = 64 * 1024;
 const HIGH_TO_LOW = 4;
 
-/** Comes with each call, because at `startTls` the marks move to another transport. */
+interface Channel {
+  readonly bufferedBytes: number;
+  readonly defaultHighWater?: number;
+}
+
 interface Link {
   call(name: 'pauseWriting' | 'resumeWriting'): unknown;
 }
 
-/** Tells a protocol when to pause and to resume writing. */
+/** Watches a channel's write buffer, and tells the protocol when to pause and to resume writing. */
 export class WaterMarks {
-  #defaultHigh = DEFAULT_HIGH;
-  #high = DEFAULT_HIGH;
-  #low = DEFAULT_HIGH / HIGH_TO_LOW;
+  readonly #channel: Channel;
+  readonly #link: Link;
+  readonly #lifetime: { readonly hasEnded: boolean };
+  #high: number;
+  #low: number;
   #areChosen = false;
   #isPaused = false;
 
-  /** Changes the default. Marks that the user has chosen stay. */
-  setDefault(high = DEFAULT_HIGH): void {
-    this.#defaultHigh = high;
-    if (this.#areChosen) return;
-    this.#high = high;
-    this.#low = high / HIGH_TO_LOW;
+  constructor(channel: Channel, link: Link, lifetime: { readonly hasEnded: boolean }) {
+    this.#channel = channel;
+    this.#link = link;
+    this.#lifetime = lifetime;
+    this.#high = this.#defaultHigh;
+    this.#low = this.#high / HIGH_TO_LOW;
+  }
+
+  /** The buffered bytes. */
+  get level(): number {
+    return this.#lifetime.hasEnded ? 0 : this.#channel.bufferedBytes;
+  }
+
+  get #defaultHigh(): number {
+    return this.#channel.defaultHighWater ?? DEFAULT_HIGH;
+  }
+
+  /** At `startTls`: keeps a pause, and marks that the user has chosen. */
+  takeOver(former: WaterMarks): void {
+    this.#isPaused = former.#isPaused;
+    this.#areChosen = former.#areChosen;
+    if (this.#areChosen) [this.#low, this.#high] = [former.#low, former.#high];
   }
 
   get(): WriteBufferLimits {
@@ -41,19 +63,20 @@ export class WaterMarks {
     this.#high = high;
     this.#low = low;
     this.#areChosen = limits.high !== undefined || limits.low !== undefined;
+    this.pauseIfFull();
   }
 
   /** Calls `pauseWriting` once for each time that the buffer passes the high mark. */
-  pauseIfFull(size: number, link: Link): void {
-    if (size <= this.#high || this.#isPaused) return;
+  pauseIfFull(): void {
+    if (this.level <= this.#high || this.#isPaused) return;
     this.#isPaused = true;
-    link.call('pauseWriting');
+    this.#link.call('pauseWriting');
   }
 
   /** Calls `resumeWriting` once for each pause, when the buffer has fallen to the low mark. */
-  resumeIfDrained(size: number, link: Link): void {
-    if (!this.#isPaused || size > this.#low) return;
+  resumeIfDrained(): void {
+    if (!this.#isPaused || this.#lifetime.hasEnded || this.level > this.#low) return;
     this.#isPaused = false;
-    link.call('resumeWriting');
+    this.#link.call('resumeWriting');
   }
 }
