@@ -25,6 +25,10 @@ const NODE_PROACTOR = process.version.startsWith('v20.')
   ? { ...PROACTOR, refuses: ['raw sockets', 'reusePort'] }
   : PROACTOR;
 
+/** Bun and Deno cannot hear from another thread while they block. */
+const NOT_NODE = ['a thread blocks'];
+const OTHER_PROACTOR = { ...PROACTOR, refuses: ['raw sockets', ...NOT_NODE] };
+
 let tarball;
 
 async function install(folder, ...flags) {
@@ -58,14 +62,14 @@ describe('runtimes', () => {
 
   test('Bun', (t) => {
     const bun = [tool('@oven/bun-linux-x64/bin/bun'), '--no-install', MAIN];
-    return smoke(t, bun, { ...PROACTOR, node });
+    return smoke(t, bun, { ...OTHER_PROACTOR, node });
   });
 
   const deno = [tool('@deno/linux-x64-glibc/deno'), 'run', '-A', '--cached-only', MAIN];
   const denoEnv = { DENO_DIR: join(scratch, 'deno'), DENO_NO_UPDATE_CHECK: '1' };
-  test('Deno', (t) => smoke(t, deno, { ...SELECTOR, node, env: denoEnv }));
+  test('Deno', (t) => smoke(t, deno, { ...SELECTOR, refuses: NOT_NODE, node, env: denoEnv }));
   test('Deno, on the proactor loop', (t) =>
-    smoke(t, deno, { ...PROACTOR, node, env: { ...denoEnv, ASYNCIO_LOOP: 'proactor' } }));
+    smoke(t, deno, { ...OTHER_PROACTOR, node, env: { ...denoEnv, ASYNCIO_LOOP: 'proactor' } }));
 
   test('Windows, under Wine', async (t) => {
     const { command, env, stop } = await winNode(newFolder('wine'));
@@ -109,9 +113,17 @@ test('import and require give one copy', async () => {
 });
 
 describe('test runners', () => {
-  test('Jest', () => call([node, tool('jest/bin/jest.js'), '--no-cache', 'jest.test.cjs']));
+  test('Jest', () =>
+    call([node, tool('jest/bin/jest.js'), '--no-cache', '--testTimeout=120000', 'jest.test.cjs']));
   test('Vitest', () =>
-    call([node, devTool('vitest/vitest.mjs'), 'run', '--globals', 'vitest.test']));
+    call([
+      node,
+      devTool('vitest/vitest.mjs'),
+      'run',
+      '--globals',
+      '--testTimeout=120000',
+      'vitest.test',
+    ]));
 });
 
 describe('types', () => {

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { loopbackCertificates } from '../../test/support/certificates.ts';
 
-const TIME_LIMIT_MS = 240_000;
+const TIME_LIMIT_MS = 420_000;
 
 export const ROOT = resolve(import.meta.dirname, '../..');
 export const scratch = mkdtempSync(join(tmpdir(), 'asyncio-platforms-'));

@@ -127,3 +127,19 @@ onProactor('UDP works where bind is late and the send queue is hidden', async (l
   const taken = endpoint(loop, { localAddr: { ...server.address, host: HOST } });
   assert.equal((await failureOf(taken)).code, 'EADDRINUSE');
 });
+
+onProactor('without a send queue, datagrams keep their order', async (loop, t) => {
+  const { send } = dgram.Socket.prototype;
+  const overtaking: (() => void)[] = [];
+  t.mock.method(dgram.Socket.prototype, 'send', function (this: dgram.Socket, ...args: unknown[]) {
+    overtaking.push(() => Reflect.apply(send, this, args));
+    setImmediate(() => overtaking.pop()?.());
+  });
+  replace(t, dgram.Socket.prototype, 'getSendQueueSize', { value: undefined });
+  const server = await endpoint(loop);
+  const client = await endpoint(loop, { remoteAddr: server.address });
+  for (const text of 'abc') client.transport.sendto(text);
+  client.transport.close();
+  await server.untilCount(3);
+  assert.deepEqual(server.texts, ['a', 'b', 'c']);
+});

@@ -35,6 +35,8 @@ export class NodeDatagramChannel implements DatagramChannel {
   readonly #schedule: () => void;
   readonly #incoming = new Deque<Datagram>();
   readonly #errors = new Deque<Error>();
+  /** Deno has no queue of its own, and its sends overtake each other. There they go one by one. */
+  readonly #inTurn: Deque<() => void> | null;
   #sink: DatagramSink | null = null;
   /** `collecting` empties the kernel's queue into ours, and `emptying` delivers ours. */
   #phase: 'open' | 'collecting' | 'emptying' | 'drained' | 'closed' = 'open';
@@ -50,6 +52,7 @@ export class NodeDatagramChannel implements DatagramChannel {
     this.#socket = socket;
     this.#view = view;
     this.#isConnected = view.info('peername') !== undefined;
+    this.#inTurn = typeof socket.getSendQueueSize === 'function' ? null : new Deque();
     this.#schedule = host.stepFor(() => this.#advance(SHARE));
     socket.on('message', (data, from) => this.#take(data, from));
     socket.on('error', (error) => this.#takeError(restate(error)));
@@ -59,8 +62,7 @@ export class NodeDatagramChannel implements DatagramChannel {
 
   get bufferedBytes(): number {
     if (this.#phase === 'closed' || this.#unconfirmedSends === 0) return 0;
-    // Deno does not show its queue. There, a datagram counts until its send is confirmed.
-    if (typeof this.#socket.getSendQueueSize !== 'function') return this.#unconfirmedBytes;
+    if (this.#inTurn !== null) return this.#unconfirmedBytes;
     return this.#socket.getSendQueueSize() + HEADER_SIZE * this.#socket.getSendQueueCount();
   }
 
@@ -91,9 +93,15 @@ export class NodeDatagramChannel implements DatagramChannel {
       this.#hasSent = true;
       if (error) this.#takeError(restate(error, to === null ? 'send' : 'sendto', to));
       this.#schedule();
+      if (this.#inTurn?.size) this.#inTurn.shift()();
     };
-    if (address === null) this.#socket.send(Buffer.from(data), confirm);
-    else this.#socket.send(Buffer.from(data), address.port, address.host, confirm);
+    const copy = Buffer.from(data);
+    const start = (): void => {
+      if (address === null) this.#socket.send(copy, confirm);
+      else this.#socket.send(copy, address.port, address.host, confirm);
+    };
+    if (this.#inTurn !== null && this.#unconfirmedSends > 0) this.#inTurn.push(start);
+    else start();
     this.#unconfirmedSends++;
     this.#unconfirmedBytes += size;
   }
@@ -133,6 +141,7 @@ export class NodeDatagramChannel implements DatagramChannel {
     this.#sink = null;
     this.#incoming.clear();
     this.#errors.clear();
+    this.#inTurn?.clear();
     this.#view.markClosed();
     this.#socket.close();
     this.#host.remove(this);

@@ -33,7 +33,7 @@ module.exports = function declare({ test, expect, afterEach, timers, aio, testin
     expect(await aio.run(() => aio.toThread((a, b) => a + b, 1, 2))).toBe(3);
     const main = async () => (await aio.createSubprocessShell('exit 4')).wait();
     expect(await aio.run(main)).toBe(4);
-  }, 30_000);
+  });
 
   test('a Shift_JIS header is read', () => {
     const headers = email.parseHeaders('Subject: =?shift_jis?b?h0CVXI6m?=\r\n\r\n');

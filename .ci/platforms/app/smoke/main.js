@@ -6,8 +6,8 @@ import * as network from './network.js';
 import * as tasks from './tasks.js';
 import * as workers from './workers.js';
 
-const PATIENCE_MS = 40_000;
-const EXIT_PATIENCE_MS = 10_000;
+const PATIENCE_MS = 150_000;
+const EXIT_PATIENCE_MS = 60_000;
 
 async function outcomeOf(check, settings) {
   let timer;

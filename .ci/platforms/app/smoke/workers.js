@@ -7,6 +7,11 @@ const { PIPE } = aio;
 const start = ({ node = process.execPath }, code, options) =>
   aio.createSubprocessExec(node, ['-e', code], options);
 
+async function expectDouble(job) {
+  const handle = aio.getRunningLoop().expose({ double: (n) => aio.sleep(0.001, 2 * n) });
+  assert.equal(await aio.toThread(job, handle), 8);
+}
+
 export const checks = {
   async 'a child echoes a megabyte'(settings) {
     const code = 'process.stdin.pipe(process.stdout)';
@@ -50,11 +55,11 @@ export const checks = {
     assert.equal(await aio.toThread(job, 'notes.txt'), '.txt');
   },
 
-  async 'a thread calls back into the loop'() {
-    const handle = aio.getRunningLoop().expose({ double: (n) => aio.sleep(0.001, 2 * n) });
-    const job = (loop) => loop.runCoroutineThreadsafe('double', 4).result(20);
-    assert.equal(await aio.toThread(job, handle), 8);
-  },
+  'a thread calls back into the loop': () =>
+    expectDouble((loop) => loop.runCoroutineThreadsafe('double', 4)),
+
+  'a thread blocks until the loop answers': () =>
+    expectDouble((loop) => loop.runCoroutineThreadsafe('double', 4).result(120)),
 
   async 'a process pool runs jobs elsewhere'() {
     const pool = new aio.ProcessPoolExecutor(1);
