@@ -46,7 +46,7 @@ const noOwnName = { regex: '^asyncio-ts', message: 'Import the file, not the pac
 const noKoffi = { regex: '^koffi', message: 'Only src/sys loads koffi.' };
 
 export default defineConfig(
-  { ignores: ['dist/'] },
+  { ignores: ['dist/', '.test-build/'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

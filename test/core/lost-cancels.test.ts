@@ -68,7 +68,7 @@ test('each of many awaiters of one then chain can be cancelled', () =>
       .then((value) => value + 1)
       .finally(() => {});
     const awaiters = [1, 2, 3, 60].map((seconds) =>
-      createTask(() => timeout(seconds, async () => await chain).catch((error) => error.name)),
+      createTask(() => timeout(seconds, async () => await chain).catch((error) => (error as Error).name)),
     );
     const endings = await Promise.all(awaiters);
     assert.deepEqual(endings, ['TimeoutError', 'TimeoutError', 'TimeoutError', 2]);
@@ -169,7 +169,7 @@ test('the end of run cancels what a request waits on', async () => {
   const arrived = gate();
   const server = createServer(async (_request, response) => {
     arrived.open();
-    await forever().catch((error) => log.push(error.name));
+    await forever().catch((error) => log.push((error as Error).name));
     response.setHeader('connection', 'close').end();
   });
   const { open: listen, promise: listening } = gate<number>();

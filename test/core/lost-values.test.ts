@@ -83,7 +83,7 @@ test('uninterrupted gives its value to a branch whose sibling has thrown the can
     const log: string[] = [];
     const take = async () => {
       log.push(await uninterrupted(() => inbox.get()));
-      await sleep(1).catch((error) => log.push(error.name));
+      await sleep(1).catch((error) => log.push((error as Error).name));
     };
     const task = createTask(() => Promise.all([take(), forever()]));
     await sleep(1);
