@@ -1,0 +1,105 @@
+import {
+  abortReason,
+  asCancellation,
+  cancelledError,
+} from '../../core/cancellation/cancelled-error.js';
+import { signalOf } from '../../core/cancellation/scope-signal.js';
+import { currentScope, type Scope } from '../../core/cancellation/scope.js';
+import { markThrown } from '../../core/cancellation/strays.js';
+import type { Coroutine } from '../../core/coroutines/fiber.js';
+import type { Operation } from '../../core/coroutines/operation.js';
+import { wrapFuture } from '../../core/ensure-future.js';
+import { afterMicrotasks } from '../../core/scheduling/microtasks.js';
+import { underway } from '../underway.js';
+import { followSignal, type SignalFollower } from './signal-link.js';
+
+function ignore(): void {}
+
+/** One request and its response, and all that can abort them. */
+export class Transfer implements SignalFollower {
+  readonly #aborter = new AbortController();
+  readonly signal = this.#aborter.signal;
+  /** A `Request` stops following the signal that it was made with once it is collected. */
+  readonly input: unknown;
+  readonly #unlinkUser: () => void;
+  #unlinkOwners: (() => void)[] = [];
+  /** The response and its clones whose bodies have not been read whole. */
+  #bodies = 1;
+  /** How many waits for it are under way. */
+  #waits = 0;
+
+  constructor(input: unknown, userSignal: AbortSignal | null) {
+    this.input = input;
+    this.#unlinkUser = userSignal === null ? ignore : followSignal(userSignal, this);
+  }
+
+  signalAborted(signal: AbortSignal): void {
+    this.#aborter.abort(signal.reason);
+  }
+
+  /** Waits for `promise`. A cancel aborts the transfer, unless a clone's reader still waits for it. */
+  *follow<T>(promise: PromiseLike<T>): Coroutine<T> {
+    this.#waits++;
+    try {
+      return yield* wrapFuture(promise);
+    } catch (error) {
+      const cancel = asCancellation(error);
+      if (cancel !== null && this.#waits === 1) this.#cancel(cancel.message);
+      throw error;
+    } finally {
+      this.#waits--;
+    }
+  }
+
+  /** `follow` as an operation, for a read that has begun. */
+  read<T>(name: string, promise: Promise<T>): Operation<T> {
+    // It may be awaited only after it has failed.
+    promise.catch(ignore);
+    return underway(name, this.follow(promise), () => this.#waits === 0 && this.#cancel());
+  }
+
+  /** Has a cancel of the calling code abort it, wherever that code is by then. */
+  adopt(): void {
+    const scopes: Scope[] = [];
+    // Each of them, since a stream can be returned from the timeout that it was made in.
+    for (let scope = currentScope(); scope !== null; scope = scope.outer) scopes.push(scope);
+    this.#belongTo(scopes);
+  }
+
+  /** Until somebody reads it, it belongs to the scope that fetched it, for as long as that is open. */
+  keepIn(scope: Scope | null): void {
+    this.disown();
+    const owners = this.#unlinkOwners;
+    // Most responses are read at once, which spares their scope a signal.
+    afterMicrotasks(() => {
+      if (this.#unlinkOwners === owners && scope?.closed === false) this.#belongTo([scope]);
+    });
+  }
+
+  disown(): void {
+    for (const unlink of this.#unlinkOwners) unlink();
+    this.#unlinkOwners = [];
+  }
+
+  addBody(): void {
+    this.#bodies++;
+  }
+
+  endBody(): void {
+    if (--this.#bodies > 0) return;
+    this.disown();
+    this.#unlinkUser();
+  }
+
+  #belongTo(scopes: Scope[]): void {
+    this.disown();
+    if (this.#bodies <= 0) return;
+    const open = scopes.filter((scope) => !scope.shielded);
+    this.#unlinkOwners = open.map((scope) => followSignal(signalOf(scope), this));
+  }
+
+  #cancel(message?: string): void {
+    // An error of its own, since `fetch` overwrites the stack of the one that it is given.
+    this.#aborter.abort(abortReason(markThrown(cancelledError(message || undefined))));
+  }
+}
