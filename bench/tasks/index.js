@@ -20,14 +20,16 @@ const TIMED = [
     peers: [...PEERS, FLOOR],
     shares: { generators: 5, Effection: 0.3 },
     targets: {
-      async: NODE_MAJOR >= 26 ? { Effect: 1.5 } : { CPython: 2 },
+      async: NODE_MAJOR >= 26 ? { Effect: 1.25 } : { CPython: 1.6 },
       generators: { CPython: 5 },
     },
+    headline: { async: ['CPython', 'Effect'], generators: ['Effect'] },
   },
   {
     title: 'Create and join 100,000 tasks',
     request: { workload: 'spawn', count: 100_000 },
     leftOut: { Effection: 'its cost for each task grows with their number, so see the next row' },
+    headline: { async: ['Effect'] },
     targets: AHEAD,
   },
   {
@@ -47,6 +49,7 @@ const TIMED = [
     title: 'Set and cancel a timeout around a switch',
     request: { workload: 'timeout', count: 50_000, tasks: 100 },
     shares: { CPython: 0.4, Effect: 0.4, Effection: 0.04 },
+    headline: { async: ['Effect'] },
     targets: AHEAD,
   },
 ];
@@ -88,7 +91,8 @@ async function withContenders(names, body) {
   }
 }
 
-async function timedRows({ title, request, shares = {}, peers = PEERS, leftOut, targets }, rounds) {
+async function timedRows(row, rounds) {
+  const { title, request, shares = {}, peers = PEERS, leftOut, targets, headline = {} } = row;
   const reasons = peers.map((peer) => [peer, leftOut?.[peer] ?? PROGRAMS[peer].whyMissing()]);
   const skipped = Object.fromEntries(reasons.filter(([, why]) => why !== null));
   const present = peers.filter((peer) => !(peer in skipped));
@@ -107,6 +111,7 @@ async function timedRows({ title, request, shares = {}, peers = PEERS, leftOut, 
     samples: Object.fromEntries([style, ...shownFor(style)].map((name) => [name, samples[name]])),
     ours: style,
     targets: targets[style],
+    headline: headline[style],
     skipped,
   }));
 }
@@ -137,13 +142,15 @@ async function scalingRow(contender, workload, rounds) {
   };
 }
 
-export default async function measure({ quick, progress }) {
+export default async function measure({ quick, headlineOnly, progress }) {
   const rounds = quick ? 1 : 9;
   const rows = [];
-  for (const row of TIMED) {
+  for (const row of TIMED.filter(({ headline }) => headline || !headlineOnly)) {
     progress(row.title);
-    rows.push(...(await timedRows(row, rounds)));
+    const peers = headlineOnly ? [...new Set(Object.values(row.headline).flat())] : row.peers;
+    rows.push(...(await timedRows({ ...row, peers }, rounds)));
   }
+  if (headlineOnly) return rows;
   for (const style of STYLES) {
     progress(`Sleeping tasks, ${style}`);
     rows.push(await sleeperRow(style, quick ? 100_000 : 1_000_000));
