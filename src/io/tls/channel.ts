@@ -244,8 +244,11 @@ export class TlsChannel implements StreamChannel {
   }
 
   #deliver(): void {
+    const hasData = this.#reading && this.#incoming.size > 0;
     while (this.#reading && this.#incoming.size > 0) deliverChunk(this.#incoming, this.#sink!);
     if (this.#phase !== 'open' || !this.#inputIsOver) return;
+    // The end closes the connection, so whoever the data woke gets a step in which to answer.
+    if (hasData) return this.#schedule();
     if (this.#reading && !this.#endDelivered) {
       const isClean =
         this.#peerSaidGoodbye || (this.#failure === null && this.#settings.allowTruncation);

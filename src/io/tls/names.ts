@@ -1,12 +1,14 @@
 import { describeValue } from '../../basics/errors.js';
 import { nodeNet } from '../../host/node-modules.js';
 
+const MAX_NAME_LENGTH = 253;
+
 /** `name` as a certificate would hold it: in ASCII, with no final dot and no interface. */
 export function certificateName(name: string): string {
   const [address] = name.split('%');
   if (nodeNet().isIPv6(address)) return address;
   const bare = (/^\p{ASCII}*$/u.test(name) ? name : toAscii(name)).replace(/\.$/, '');
-  if (/^[\w:-][\w.:-]{0,252}$/.test(bare)) return bare;
+  if (bare.length <= MAX_NAME_LENGTH && /^[\w:-]+(\.[\w:-]+)*$/.test(bare)) return bare;
   throw new RangeError(`serverHostname must be a name or an address, not ${describeValue(name)}.`);
 }
 
