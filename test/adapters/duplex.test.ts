@@ -70,6 +70,21 @@ onEachLoop(
   { needs: 'real' },
 );
 
+for (const [name, connect] of Object.entries({ TCP: plainPair, TLS: connectedPair })) {
+  onEachLoop(
+    `small writes before a destroy are sent over ${name}, as by a socket`,
+    async () => {
+      using pair = await connect();
+      await pass(pair.server, pair.client);
+      const duplex = toDuplex(pair.client.reader, pair.client.writer);
+      for (const digit of '0123456789') duplex.write(digit);
+      duplex.destroy();
+      assert.equal(String(await pair.server.reader.readexactly(10)), '0123456789');
+    },
+    { needs: 'real' },
+  );
+}
+
 onEachLoop(
   'resetAndDestroy resets the connection',
   async () => {

@@ -212,6 +212,35 @@ compare(
   },
 );
 
+compare(
+  'an agent times an idle connection out',
+  { ending: ['timeout', 'close false'], isReused: false },
+  async (stack) => {
+    const server = stack.httpServer((_, response) => response.end('ok'));
+    const { agent, request } = stack.client(await stack.listen(server));
+    const [[socket]] = await Promise.all([once(agent, 'free'), bodyOf(request().end())]);
+    const ending = await endingOf(socket.setTimeout(5));
+    const second = request().end();
+    await bodyOf(second);
+    return { ending, isReused: second.reusedSocket };
+  },
+);
+
+compare('a CONNECT tunnel keeps the bytes behind its head', { echo: 'early' }, async (stack) => {
+  const server = stack.httpServer().on('connect', (_, socket, head) => {
+    socket.write('HTTP/1.1 200 OK\r\n\r\n');
+    socket.unshift(head);
+    socket.pipe(socket);
+  });
+  const socket = await stack.dial(await stack.listen(server));
+  socket.write('CONNECT test:1 HTTP/1.1\r\nHost: test\r\n\r\nearly');
+  let seen = '';
+  for await (const chunk of socket.iterator({ destroyOnReturn: false })) {
+    if ((seen += chunk).endsWith('early')) break;
+  }
+  return { echo: seen.split('\r\n\r\n')[1] };
+});
+
 for (const ending of ['close', 'terminate'] as const) {
   compare(`ws echoes, and hears of a ${ending}`, { isWhole: true }, async (stack) => {
     const server = stack.httpServer();

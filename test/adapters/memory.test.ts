@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { Duplex, PassThrough } from 'node:stream';
 import { fromDuplex, fromWebStreams, Queue, sleep, toDuplex, toWebStreams } from 'asyncio-ts';
 import { onEachLoop } from '../contract/loops.js';
-import { test } from '../support/harness.js';
+import { simulate, test } from '../support/harness.js';
 import { connectedPair, plainPair } from '../tls/support.js';
 
 function assertOwn(chunk: Uint8Array, text: string) {
@@ -30,6 +30,20 @@ for (const [name, connect] of Object.entries({ TCP: plainPair, TLS: connectedPai
     { needs: 'real' },
   );
 }
+
+test('chunks that a duplex joins or splits have memory of their own', () =>
+  simulate(async () => {
+    using pair = await plainPair();
+    const duplex = toDuplex(pair.client.reader, pair.client.writer);
+    for (const word of ['split', 'join', 'ed']) {
+      pair.server.writer.write(word);
+      await sleep(1);
+      await new Promise((resolve) => process.nextTick(resolve));
+    }
+    assertOwn(duplex.read(3), 'spl');
+    assertOwn(duplex.read(8), 'itjoined');
+    duplex.destroy();
+  }));
 
 test("a producer's chunks are only read, whoever takes the bytes", async () => {
   for (const lendsBuffers of [false, true]) {

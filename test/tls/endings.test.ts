@@ -20,15 +20,16 @@ const MIB = 1024 * 1024;
 const program = await bundle(new URL('programs/write-and-exit.ts', import.meta.url));
 const lines = (count: number) => Array.from({ length: count }, (_, line) => `${line}\n`).join('');
 
-for (const [count, ending, loopName, tail] of [
-  [50, 'exit', 'default', 'last\n'],
-  [50, 'exit', 'proactor', 'last\n'],
-  [3, 'kill', 'default', ''],
+for (const [count, ending, loopName, through, tail] of [
+  [50, 'exit', 'default', 'writer', 'last\n'],
+  [50, 'exit', 'proactor', 'writer', 'last\n'],
+  [50, 'exit', 'default', 'duplex', 'last\n'],
+  [3, 'kill', 'default', 'writer', ''],
 ] as const) {
-  test(`${count} writes survive the process's ${ending} on the ${loopName} loop`, () =>
+  test(`${count} writes to a ${through} survive the process's ${ending} on the ${loopName} loop`, () =>
     run(async () => {
       using listener = await listen({ ssl: { ...identity, allowTruncation: true } });
-      const args = [program, `${listener.port}`, `${count}`, ending, loopName];
+      const args = [program, `${listener.port}`, `${count}`, ending, loopName, through];
       const closed = once(spawn(process.execPath, args, { stdio: 'inherit' }), 'close');
       const { reader, writer } = await listener.accepted.get();
       writer.write('go\n');
@@ -49,6 +50,20 @@ onEachLoop(
   },
   { needs: 'real' },
 );
+
+test('a reader can answer a request that came together with close_notify', () =>
+  simulate(async () => {
+    using pair = await connectedPair();
+    const { client, server } = pair;
+    server.writer.transport.pauseReading();
+    client.writer.write('request\n');
+    client.writer.close();
+    await sleep(1);
+    server.writer.transport.resumeReading();
+    assert.equal(String(await server.reader.readline()), 'request\n');
+    assert.equal(server.writer.isClosing(), false);
+    await server.writer.waitClosed();
+  }));
 
 /** Sends without looking at its input until the connection breaks, and gives the count. */
 async function sendUntilBroken({ writer }: Stream, size: number, pause: number) {
@@ -110,7 +125,7 @@ test('a name is refused if its conversion to ASCII would make it another', () =>
     (each) => `localhost${each}.ä`,
   );
   return simulate(async () => {
-    for (const name of [...tails, '０x7f.1', 'localhost:1%.example']) {
+    for (const name of [...tails, '０x7f.1', 'localhost:1%.example', 'localhost..']) {
       await assert.rejects(async () => await connect(name), /must be a name or an address/, name);
     }
     for (const name of ['bänk.example', 'bänk。example.', 'fe80::1%eth0']) {

@@ -16,7 +16,8 @@ function flushAll(): void {
 }
 
 export function flushAtExit(output: Flushable): void {
-  if (open.add(output).size === 1) process.on('exit', flushAll);
+  if (open.size === 0) process.on('exit', flushAll);
+  open.add(output);
 }
 
 export function forgetAtExit(output: Flushable): void {

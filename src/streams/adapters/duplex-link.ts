@@ -1,5 +1,6 @@
 import type { Fiber } from '../../core/coroutines/fiber.js';
 import type { Waiter } from '../../core/coroutines/waiter.js';
+import { flushAtExit, forgetAtExit } from '../../io/tls/at-exit.js';
 import { StreamTransport } from '../../io/transports/stream-transport.js';
 import type { Data } from '../../io/transports/transports.js';
 import { systemError } from '../../sys/errors.js';
@@ -21,6 +22,11 @@ export class DuplexLink extends LentStreams {
   #writeDone: Callback | null = null;
   readonly #inputStep = this.step(() => this.#deliver());
   readonly #outputStep = this.step(() => this.#settleWrite());
+
+  /** Whether the last `send` has yet to end. */
+  get isSending(): boolean {
+    return this.#writeDone !== null;
+  }
 
   /** From now on, the peer's end closes nothing by itself. */
   listen(listener: InputListener): void {
@@ -54,6 +60,11 @@ export class DuplexLink extends LentStreams {
     this.#settleWrite();
   }
 
+  /** At an exit, batches go out but no step follows. Ending the write lets those behind it go. */
+  flush(): void {
+    this.#outputStep.run();
+  }
+
   /** Wraps `action` to run in no task. */
   step(action: () => void): Step {
     return { loop: this.loop, run: () => this.environment.runInAsyncScope(action) };
@@ -79,8 +90,13 @@ export class DuplexLink extends LentStreams {
     const error = transport instanceof StreamTransport ? transport.channel.writeError : null;
     if (protocol.isLost) this.#endWrite(protocol.lostError);
     else if (error) this.#endWrite(error);
-    else if (protocol.isPaused) this.#runAfter(protocol.drainers.add(), this.#outputStep);
+    else if (protocol.isPaused && transport.getWriteBufferSize() > 0) this.#awaitRoom();
     else this.#endWrite(null);
+  }
+
+  #awaitRoom(): void {
+    flushAtExit(this);
+    this.#runAfter(this.writer.protocol.drainers.add(), this.#outputStep);
   }
 
   #closedError(): Error {
@@ -90,6 +106,7 @@ export class DuplexLink extends LentStreams {
   #endWrite(error: Error | null): void {
     const done = this.#writeDone!;
     this.#writeDone = null;
+    forgetAtExit(this);
     done(error);
   }
 }

@@ -2,6 +2,7 @@ import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers';
 import { describeValue } from '../../basics/errors.js';
+import { asOwn } from '../../basics/own-memory.js';
 import { httpSideOf, informWrapper, isIdleInAgent } from '../../host/http-sockets.js';
 import { isTruncation } from '../../io/tls/errors.js';
 import type { Data } from '../../io/transports/transports.js';
@@ -14,6 +15,13 @@ import { resetOnClose, setKeepAlive, setNoDelay } from './tcp-options.js';
 interface Write {
   chunk: Buffer | string;
   encoding: BufferEncoding;
+}
+
+/** A transport that holds more than this is waiting for its peer, and not for a batch. */
+const MAX_BATCH_SIZE = 512 * 1024;
+
+function bytesOf({ chunk, encoding }: Write): Buffer {
+  return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
 }
 
 export type SocketDuplexClass = new (link: DuplexLink) => ConnectionDuplex;
@@ -122,10 +130,12 @@ export function defineSocketDuplex(Base: typeof Duplex): SocketDuplexClass {
 
     override read(size?: number): unknown {
       const chunk: unknown = super.read(size);
-      if (this.#readError === null) return chunk;
-      const isStarved = this.readableLength === 0 || (chunk === null && size !== 0);
-      if (isStarved) this.destroy(this.#readError);
-      return chunk;
+      if (this.#readError !== null) {
+        const isStarved = this.readableLength === 0 || (chunk === null && size !== 0);
+        if (isStarved) this.destroy(this.#readError);
+      }
+      // The base class joins chunks in Node's pool, and splits them into views of one memory.
+      return chunk instanceof Buffer ? asOwn(chunk) : chunk;
     }
 
     override _read(): void {
@@ -135,9 +145,9 @@ export function defineSocketDuplex(Base: typeof Duplex): SocketDuplexClass {
     override _writev(writes: Write[], callback: Callback): void {
       const chunks: Data[] = [];
       let size = 0;
-      for (const { chunk, encoding } of writes) {
-        if (chunk.length === 0) continue;
-        const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+      for (const write of writes) {
+        if (write.chunk.length === 0) continue;
+        const bytes = bytesOf(write);
         chunks.push(bytes);
         size += bytes.length;
       }
@@ -156,10 +166,21 @@ export function defineSocketDuplex(Base: typeof Duplex): SocketDuplexClass {
 
     override _destroy(error: Error | null, callback: Callback): void {
       this.#idleTimer?.close();
+      this.#sendQueued();
       if (error === null && this.writableFinished) this.#link.close();
       else this.#link.abort();
       callback(error);
       setImmediate(() => this.emit('close', error !== null));
+    }
+
+    /** These writes waited behind one that is in a batch. A socket would have sent them. */
+    #sendQueued(): void {
+      if (!this.#link.isSending || this.writableCorked > 0) return;
+      const { writer } = this.#link;
+      for (const write of (this as { writableBuffer?: Write[] }).writableBuffer ?? []) {
+        if (writer.transport.getWriteBufferSize() > MAX_BATCH_SIZE) return;
+        writer.write(bytesOf(write));
+      }
     }
 
     #received(chunk: Buffer): void {
