@@ -14,6 +14,7 @@ const PATIENCE_MS = 2000;
 /** The gates of the threads that this one started, and that have not ended. */
 const guarding = new Set<BindingGate>();
 let isBinding = false;
+let guardsLaterWorkers = false;
 
 function inheritedGates(): Int32Array[] {
   const { getEnvironmentData } = process.getBuiltinModule('node:worker_threads');
@@ -49,6 +50,15 @@ function shutAll(): void {
   for (const gate of guarding) gate.shutNow();
 }
 
+/** Puts every worker that this thread starts from now on, a user's too, behind a gate for its exit. */
+export function guardLaterWorkers(): void {
+  if (guardsLaterWorkers) return;
+  guardsLaterWorkers = true;
+  const gate = new BindingGate();
+  gate.handDown();
+  process.on('exit', () => gate.shutNow());
+}
+
 /** The gate of one worker. It is also shut when this thread exits, which terminates the worker. */
 export class BindingGate {
   readonly #cells = new Int32Array(new SharedArrayBuffer(8));
@@ -58,8 +68,7 @@ export class BindingGate {
     const { getEnvironmentData, setEnvironmentData } =
       process.getBuiltinModule('node:worker_threads');
     const ours = getEnvironmentData(GATES_KEY);
-    const gates = [...inheritedGates(), this.#cells];
-    setEnvironmentData(GATES_KEY, gates);
+    this.handDown();
     try {
       const worker = start();
       if (guarding.size === 0) process.on('exit', shutAll);
@@ -71,6 +80,12 @@ export class BindingGate {
     } finally {
       setEnvironmentData(GATES_KEY, ours);
     }
+  }
+
+  /** Has the workers that start from now on inherit this gate. */
+  handDown(): void {
+    const { setEnvironmentData } = process.getBuiltinModule('node:worker_threads');
+    setEnvironmentData(GATES_KEY, [...inheritedGates(), this.#cells]);
   }
 
   /** Shuts the gate, and calls `stop` as soon as nobody is inside. */
