@@ -6,7 +6,9 @@ import { Ring } from '../../src/sys/ring.js';
 import { pattern, Recorder, turns } from '../contract/support.js';
 import { test } from '../support/harness.js';
 import { needsSelector } from '../sys/support.js';
-import { needsRing, onRing, receive, runProgram, withRawPeer } from './support.js';
+import { needsRing, onRing, program, receive, withRawPeer } from './support.js';
+
+const exitAfterWrite = program('exit-after-write');
 
 class Echo extends Recorder {
   override dataReceived(data: Buffer) {
@@ -221,5 +223,5 @@ test('a batched write goes out when the loop stops', needsRing, async () => {
 });
 
 test('a batched write survives process.exit in its callback', needsRing, async () => {
-  assert.equal(await runProgram('exit-after-write'), 'batched: 3\nreceived: bye');
+  assert.equal(await exitAfterWrite(), 'batched: 3\nreceived: bye');
 });

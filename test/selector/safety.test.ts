@@ -4,7 +4,11 @@ import { SendQueue } from '../../src/loops/selector/send-queue.js';
 import { endpoint, MIB, pattern, Recorder } from '../contract/support.js';
 import { captureReports, test } from '../support/harness.js';
 import { needsSelector } from '../sys/support.js';
-import { bothWays, onRing, onSelector, receive, runProgram, withRawPeer } from './support.js';
+import { bothWays, onRing, onSelector, program, receive, withRawPeer } from './support.js';
+
+const lifetime = program('lifetime');
+const workers = program('workers');
+const sharedStdin = program('shared-stdin');
 
 type Resizable = ArrayBuffer & { resize(size: number): void };
 
@@ -31,12 +35,12 @@ test(
   'a stopped loop lets the process end, and open I/O keeps it going',
   needsSelector,
   async () => {
-    assert.equal(await runProgram('lifetime'), 'stopped\nwoken');
+    assert.equal(await lifetime(), 'stopped\nwoken');
   },
 );
 
 test('a worker that is terminated, waiting or busy, leaves nothing', needsSelector, async () => {
-  assert.equal(await runProgram('workers'), 'waiting\nbusy\ndescriptors left: 0');
+  assert.equal(await workers(), 'waiting\nbusy\ndescriptors left: 0');
 });
 
 bothWays('only the bytes that a view really has are written', async (loop) => {
@@ -142,7 +146,7 @@ bothWays('a getBuffer that hands over to a plain protocol loses nothing', async 
 });
 
 test('standard input that a child made blocking stalls nothing', needsSelector, async () => {
-  assert.equal(await runProgram('shared-stdin'), 'still running');
+  assert.equal(await sharedStdin(), 'still running');
 });
 
 test('a backlog gives back what it took, however that is cut up', () => {

@@ -1,11 +1,11 @@
 import { execFile } from 'node:child_process';
 import type { TestContext } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { run, SelectorEventLoop, Socket } from 'asyncio-ts';
 import type { SelectorEventLoopOptions } from '../../src/loops/selector/selector-event-loop.js';
 import { Ring } from '../../src/sys/ring.js';
 import { HOST, Recorder } from '../contract/support.js';
+import { bundle } from '../support/bundle.js';
 import { test } from '../support/harness.js';
 import { needsSelector } from '../sys/support.js';
 
@@ -66,11 +66,16 @@ export async function receive(loop: SelectorEventLoop, sock: Socket, size = Infi
   return Buffer.concat(chunks);
 }
 
-/** Runs a program of ./programs to its end, and gives what it printed. Its input stays open. */
-export async function runProgram(name: string, ...args: string[]) {
-  const path = fileURLToPath(new URL(`programs/${name}.ts`, import.meta.url));
-  const command = ['--import=tsx', path, ...args];
-  const running = promisify(execFile)(process.execPath, command, { timeout: 100_000 });
-  running.child.stdin!.on('error', () => {}).write('input');
-  return (await running).stdout.trim();
+/**
+ * Gives a function that runs a file of programs/, and gives its output. Call this outside tests,
+ * which would take the bundler's descriptors for a leak.
+ */
+export function program(name: string, ...flags: string[]) {
+  const path = bundle(new URL(`programs/${name}.ts`, import.meta.url));
+  return async (...args: string[]) => {
+    const command = [...flags, await path, ...args];
+    const running = promisify(execFile)(process.execPath, command, { timeout: 100_000 });
+    running.child.stdin!.on('error', () => {}).write('input');
+    return (await running).stdout.trim();
+  };
 }

@@ -299,5 +299,6 @@ async function checkSeed(seed: number) {
 }
 
 test('any mix of reads, chunk sizes and cancels gives each byte once, in order', async () => {
-  for (let seed = 0; seed < 100; seed++) await simulate(() => checkSeed(seed));
+  const seeds = process.env.TEST_LONG ? 100 : 30;
+  for (let seed = 0; seed < seeds; seed++) await simulate(() => checkSeed(seed));
 });

@@ -26,11 +26,7 @@ async function serve(loop: SelectorEventLoop, isBusy: boolean) {
 }
 
 async function startAndTerminate(state: string) {
-  const source = `import('tsx/esm/api').then((tsx) => {
-    tsx.register();
-    return import(${JSON.stringify(import.meta.url)});
-  })`;
-  const worker = new Worker(source, { eval: true, execArgv: [], workerData: state });
+  const worker = new Worker(new URL(import.meta.url), { workerData: state });
   const [message] = await once(worker, 'message');
   await worker.terminate();
   console.log(message);
