@@ -71,6 +71,21 @@ const commonJsFixes = {
   },
 };
 
+/**
+ * An import of one of Node's modules reads all of its getters, and so loads all that they stand
+ * for. The timers stay imports, since a test may have replaced those of the module itself.
+ */
+const lazyBuiltins = {
+  name: 'lazy-builtins',
+  renderChunk(code, _chunk, { format }) {
+    if (format !== 'es') return null;
+    const asCall = (_line, names, module) =>
+      `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`;
+    const imports = /^import (\{.*\}) from ('node:(?!timers)[\w/]+');$/gm;
+    return { code: code.replace(imports, asCall), map: null };
+  },
+};
+
 /** Its one dependency is for ES modules only, so the CommonJS file holds a copy. */
 async function emitCommonJsEmail() {
   const licence = readFileSync('node_modules/@exodus/bytes/LICENSE', 'utf8');
@@ -100,7 +115,7 @@ async function emit(input, plugins, output, cache) {
 
 export async function emitBundles() {
   const worker = await embeddedWorker();
-  const plugins = [worker.plugin, commonJsFixes, typescript];
+  const plugins = [worker.plugin, commonJsFixes, lazyBuiltins, typescript];
   const inputOf = (names) => Object.fromEntries(names.map((name) => [name, `src/${name}.ts`]));
   const { email, ...others } = ENTRY_POINTS;
   const common = inputOf(Object.values(others));

@@ -30,6 +30,21 @@ export function resolveOptional(name: string): string {
   throw Object.assign(new Error(message), { code: 'MODULE_NOT_FOUND' });
 }
 
+/** Whether a node_modules folder above this code has `name`. Node's resolver is slow to start. */
+export function isInstalledAbove(name: string): boolean {
+  const { existsSync } = process.getBuiltinModule('node:fs');
+  const { dirname, join } = process.getBuiltinModule('node:path');
+  try {
+    for (let path = ownFile(); path !== null && path !== dirname(path);) {
+      path = dirname(path);
+      if (existsSync(join(path, 'node_modules', name, 'package.json'))) return true;
+    }
+  } catch {
+    // The permission model hides that folder.
+  }
+  return false;
+}
+
 /** Loads a package that bundles leave out. Throws if it is not installed. */
 export function loadOptional(name: string): unknown {
   const path = resolveOptional(name);

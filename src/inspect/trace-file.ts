@@ -1,6 +1,5 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
-import { isMainThread, threadId } from 'node:worker_threads';
 import { warn } from '../basics/debug.js';
 import { setTimeout } from '../host/timers.js';
 
@@ -23,6 +22,7 @@ export function claimTracePath(): string | null {
   const [, ownerPid, ownerPath] = /^(\d+):(.*)$/s.exec(env.ASYNCIO_TRACE_OWNER ?? '') ?? [];
   const isChild = ownerPath === path && ownerPid !== String(pid);
   if (!isChild) env.ASYNCIO_TRACE_OWNER = `${pid}:${path}`;
+  const { isMainThread, threadId } = process.getBuiltinModule('node:worker_threads');
   const id = (isChild ? `.pid-${pid}` : '') + (isMainThread ? '' : `.worker-${threadId}`);
   const extension = extname(path);
   return resolve(path.slice(0, path.length - extension.length) + id + extension);

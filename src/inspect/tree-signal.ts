@@ -1,5 +1,5 @@
-import { isMainThread } from 'node:worker_threads';
 import { frames } from '../core/context/frame.js';
+import { isMainThread } from '../host/main-thread.js';
 import { printTaskTree } from './task-tree.js';
 
 let isListening = false;
@@ -11,7 +11,7 @@ function printAllTasks(): void {
 
 /** Makes SIGUSR2 print the task tree, or gives the signal its default action back. */
 export function setTreeSignal(wanted: boolean): void {
-  if (wanted === isListening || !isMainThread || process.platform === 'win32') return;
+  if (wanted === isListening || !isMainThread() || process.platform === 'win32') return;
   isListening = wanted;
   if (wanted) process.on('SIGUSR2', printAllTasks);
   else process.off('SIGUSR2', printAllTasks);

@@ -4,6 +4,7 @@ import { describeValue } from '../basics/errors.js';
 import { NativePromise } from '../basics/promises.js';
 import type { Task } from '../core/task.js';
 import { realNextTick } from '../host/fake-timers.js';
+import { isMainThread } from '../host/main-thread.js';
 import { withoutStores } from '../host/no-stores.js';
 import { setImmediate, setTimeout } from '../host/timers.js';
 import { catchableName } from '../loops/signal-handlers.js';
@@ -22,10 +23,6 @@ const listeners = new Map<NodeJS.Signals, () => void>();
 let stage: 'calm' | 'echoing' | 'interrupted' = 'calm';
 /** The signal that the process ends by, once the last guard is released. */
 let exitSignal: NodeJS.Signals | null = null;
-
-function isMainThread(): boolean {
-  return process.getBuiltinModule('node:worker_threads').isMainThread;
-}
 
 export function checkSignals(signals: readonly Signal[] = []): NodeJS.Signals[] {
   if (Array.isArray(signals)) return signals.map((signal) => catchableName(signal, 'run'));

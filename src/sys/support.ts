@@ -1,4 +1,4 @@
-import { resolveOptional } from '../basics/load.js';
+import { isInstalledAbove, resolveOptional } from '../basics/load.js';
 import { EBADF } from './errno.js';
 import { libc } from './libc.js';
 import { missingDenoPermission } from './permissions.js';
@@ -34,7 +34,7 @@ function findPlainObstacle(): string | null {
   if (process.execArgv.includes('--no-addons'))
     return 'koffi is an addon, and Node has --no-addons';
   try {
-    resolveOptional('koffi');
+    if (!isInstalledAbove('koffi')) resolveOptional('koffi');
   } catch (error) {
     return `koffi could not be found (${firstLine(error)})`;
   }

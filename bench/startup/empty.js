@@ -1,0 +1,2 @@
+const usage = process.resourceUsage();
+console.log(JSON.stringify(usage));
