@@ -21,7 +21,7 @@ const WRITES_PER_READ = 2;
 /** The batchers of this thread that have a ring. */
 const active = new Set<Batcher>();
 
-/** `process.exit()` in a callback must not lose what the callback wrote. */
+/** `process.exit()` must not lose what was written. This runs first, as adapters hold more behind it. */
 function sendAllAtExit(): void {
   for (const batcher of active) batcher.rest();
 }
@@ -128,7 +128,7 @@ export class Batcher implements Runnable {
   #openRing(): boolean {
     this.#ring = Ring.open();
     if (this.#ring === null) this.close();
-    else if (active.add(this).size === 1) process.on('exit', sendAllAtExit);
+    else if (active.add(this).size === 1) process.prependListener('exit', sendAllAtExit);
     return this.#ring !== null;
   }
 
