@@ -1,6 +1,7 @@
+import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { gather, getRunningLoop, openConnection, run, sleep, startServer } from 'asyncio-ts';
 import { explore, getNetwork, SimulatedEventLoop } from 'asyncio-ts/testing';
 
@@ -9,7 +10,9 @@ const PORT = 7000;
 const BEATS = 3600;
 const JUMPS = 20_000;
 const REQUESTS = 10;
-const RUNS = 50;
+const RUNS = 40;
+const OURS = 'asyncio-ts';
+const REAL = 'real sockets, without the waits';
 
 /** Each of these listens on the current host, and gives a function that sends to every peer. */
 const TRANSPORTS = {
@@ -60,30 +63,57 @@ async function jumpCost(sleepers) {
   return ((cpuSeconds() - start) / JUMPS) * 1e6;
 }
 
-/** Unchanged Node code: a request every six seconds, so each needs a connection of its own. */
-async function minuteOfRequests() {
-  const network = getNetwork();
-  network.setFaults({ latency: 0.01, jitter: 0.02 });
-  const server = createServer(async (request, response) => response.end(await text(request)));
-  network.host('api').start(() => server.listen(80));
+function echoServer(keepAlive) {
+  return createServer({ keepAliveTimeout: 10_000 }, async (request, response) => {
+    response.shouldKeepAlive = keepAlive;
+    response.end(await text(request));
+  });
+}
+
+async function placeOrders(url, pause) {
   for (let order = 0; order < REQUESTS; order++) {
-    await delay(60_000 / REQUESTS);
-    const response = await fetch('http://api/', {
-      method: 'POST',
-      body: JSON.stringify({ order }),
-    });
+    await pause();
+    const response = await fetch(url, { method: 'POST', body: JSON.stringify({ order }) });
     if ((await response.json()).order !== order) throw new Error('A reply was wrong.');
   }
 }
 
-/** Milliseconds for one run of a search, with its set-up and its end. */
-async function runCost(round) {
-  const options = { seed: round * RUNS, runs: RUNS, simulateNode: true };
-  // The first runs of a process also load fetch, and compile it.
-  if (round === 0) await explore(minuteOfRequests, { ...options, runs: 5 });
-  const start = cpuSeconds();
-  await explore(minuteOfRequests, options);
-  return ((cpuSeconds() - start) / RUNS) * 1000;
+/** Each of these makes `RUNS` runs of the same Node code, with its set-up and its end. */
+const NODE_RUNS = {
+  [OURS](keepAlive, round) {
+    const work = () => {
+      const network = getNetwork();
+      network.setFaults({ latency: 0.01, jitter: 0.02 });
+      network.host('api').start(() => echoServer(keepAlive).listen(80));
+      return placeOrders('http://api/', () => delay(60_000 / REQUESTS));
+    };
+    return explore(work, { seed: round * RUNS, runs: RUNS, simulateNode: true });
+  },
+  async [REAL](keepAlive) {
+    for (let run = 0; run < RUNS; run++) {
+      const server = echoServer(keepAlive).listen(0, '127.0.0.1');
+      await once(server, 'listening');
+      await placeOrders(`http://127.0.0.1:${server.address().port}/`, setImmediate);
+      await once(server.close(), 'close');
+    }
+  },
+};
+
+async function nodeRow(keepAlive, quick, progress) {
+  const connections = keepAlive ? 'one connection' : 'a connection each';
+  const title = `A simulated minute with ten fetch requests, ${connections}`;
+  progress(title);
+  const samples = { [OURS]: [], [REAL]: [] };
+  // Round 0 loads and compiles fetch, and is left out.
+  for (let round = 0; round <= (quick ? 1 : 5); round++) {
+    for (const [name, runs] of Object.entries(NODE_RUNS)) {
+      const start = cpuSeconds();
+      await runs(keepAlive, round);
+      if (round > 0) samples[name].push(((cpuSeconds() - start) / RUNS) * 1000);
+    }
+  }
+  const headline = keepAlive ? [REAL] : [];
+  return { title, unit: 'ms of CPU', higherIsBetter: false, samples, ours: OURS, headline };
 }
 
 function cpuSeconds() {
@@ -96,13 +126,10 @@ function simulate(work, seed) {
 }
 
 export default async function measure({ quick, headlineOnly, progress }) {
+  const rows = [await nodeRow(true, quick, progress)];
+  if (headlineOnly) return rows;
+  rows.push(await nodeRow(false, quick, progress));
   const cases = [
-    {
-      title: 'A simulated minute with ten fetch requests',
-      unit: 'ms of CPU',
-      sample: runCost,
-      headline: [],
-    },
     ...Object.entries(TRANSPORTS).map(([name, open]) => ({
       title: `An hour of heartbeats among five hosts, ${name} (72,000 messages)`,
       unit: 's of CPU',
@@ -118,22 +145,11 @@ export default async function measure({ quick, headlineOnly, progress }) {
       sample: (seed) => simulate(() => jumpCost(sleepers), seed),
     })),
   ];
-  const rows = [];
-  for (const { title, unit, sample, headline } of cases) {
-    if (headlineOnly && !headline) continue;
+  for (const { title, unit, sample } of cases) {
     progress(title);
     const samples = [];
     for (let round = 0; round < (quick ? 1 : 5); round++) samples.push(await sample(round));
-    const ours = 'asyncio-ts';
-    rows.push({
-      title,
-      unit,
-      higherIsBetter: false,
-      samples: { [ours]: samples },
-      ours,
-      targets: {},
-      headline,
-    });
+    rows.push({ title, unit, higherIsBetter: false, samples: { [OURS]: samples }, ours: OURS });
   }
   return rows;
 }

@@ -6,6 +6,7 @@ import type { Body } from '../core/work.js';
 import { Runner } from '../runner/runner.js';
 import { Canceller } from './canceller.js';
 import { exceeds, findLeftovers, type Leftovers, NOTHING } from './leftovers.js';
+import { interceptNode } from './node/install.js';
 import { SimulatedEventLoop } from './simulated-event-loop.js';
 
 const DEFAULT_RUNS = 100;
@@ -181,8 +182,14 @@ export async function explore(work: Body<unknown>, options: ExploreOptions = {})
   if (currentTask() !== null) {
     throw new RuntimeError('explore() makes its own loops. Call it from a test, not from a task.');
   }
-  for (let run = 0; run < runs; run++) {
-    if (cancelAt === undefined) await new Trial(options, seed + run).run(work);
-    else await cancelInTurn(work, options, seed + run);
+  // Once for all runs: each change to Node's classes throws the engine's optimised code away.
+  const restoreNode = options.simulateNode === true ? await interceptNode() : null;
+  try {
+    for (let run = 0; run < runs; run++) {
+      if (cancelAt === undefined) await new Trial(options, seed + run).run(work);
+      else await cancelInTurn(work, options, seed + run);
+    }
+  } finally {
+    restoreNode?.();
   }
 }

@@ -84,7 +84,7 @@ export const IDLE_METHODS = {
   setKeepAlive: succeed,
 };
 
-let JSStream: new () => NativeStream;
+let Stream: new (methods: StreamMethods) => NativeStream;
 let reinitialize: symbol;
 let owner: symbol;
 
@@ -107,18 +107,38 @@ export function probeHandles(): void {
   ];
   const isWhole = needs.every(([part, ...names]) => names.every((name) => part && name in part));
   if (!isWhole || !key || !ownerKey) throw cannotSimulate('sockets');
-  JSStream = native!.constructor as typeof JSStream;
+  Stream = delegatingClass(native!.constructor as new () => NativeStream);
   reinitialize = key;
   owner = ownerKey;
 }
 
+function delegatingClass(JSStream: new () => NativeStream): typeof Stream {
+  class Delegating extends JSStream {
+    readonly methods: StreamMethods;
+
+    constructor(methods: StreamMethods) {
+      super();
+      this.methods = methods;
+    }
+
+    get writeQueueSize(): number {
+      return this.methods.writeQueueSize;
+    }
+  }
+  const { prototype } = Delegating;
+  for (const name of STREAM_METHODS) {
+    Reflect.set(prototype, name, function (this: Delegating, ...args: unknown[]) {
+      return Reflect.apply(this.methods[name], this.methods, args);
+    });
+  }
+  const { bind, connect } = prototype as unknown as StreamMethods;
+  Object.assign(prototype, IDLE_METHODS, { bind6: bind, connect6: connect });
+  return Delegating;
+}
+
 /** A handle whose callbacks into Node run in the async context of this call. */
 export function newStream(methods: StreamMethods): NativeStream {
-  const native = Object.assign(new JSStream(), IDLE_METHODS) as NativeStream & object;
-  for (const name of STREAM_METHODS) Reflect.set(native, name, methods[name].bind(methods));
-  Object.defineProperty(native, 'writeQueueSize', { get: () => methods.writeQueueSize });
-  const { bind, connect } = native as unknown as StreamMethods;
-  return Object.assign(native, { bind6: bind, connect6: connect });
+  return new Stream(methods);
 }
 
 /** The handle of `socket`, beneath any TLS. */

@@ -53,6 +53,7 @@ export class SocketHandle implements StreamMethods, StreamSink, Belonging {
   /** Node's writes that are not yet in the socket buffers, and a shutdown behind them. */
   readonly #writes: object[] = [];
   #shutdown: object | null = null;
+  #isInWrite = false;
   #closed = false;
 
   constructor(world: World) {
@@ -139,8 +140,14 @@ export class SocketHandle implements StreamMethods, StreamSink, Belonging {
     return 0;
   }
 
-  /** Completes the writes that fitted. A real socket does that inside `write`. */
-  finishWrites(): void {
+  /** Calls Node's `write`, and completes it at once if it fitted, as a real socket does. */
+  writeNow(write: () => unknown): void {
+    this.#isInWrite = true;
+    try {
+      write();
+    } finally {
+      this.#isInWrite = false;
+    }
     if (this.#stream?.isFlushed && !this.#closed) this.#completeWrites(0);
   }
 
@@ -185,7 +192,7 @@ export class SocketHandle implements StreamMethods, StreamSink, Belonging {
   }
 
   sent(): void {
-    if (!this.#stream!.isFlushed) return;
+    if (!this.#stream!.isFlushed || this.#isInWrite) return;
     this.home.post(() => this.#stream!.isFlushed && !this.#closed && this.#complete(0));
   }
 

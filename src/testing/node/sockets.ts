@@ -23,7 +23,7 @@ function withOneFamily(args: unknown[]): unknown[] {
   const [first, ...rest] = Array.isArray(args[0]) ? args[0] : args;
   const listeners = rest.filter((each) => typeof each === 'function');
   if (typeof first === 'object' && first !== null) {
-    return [Object.create(first, { autoSelectFamily: { value: false } }), ...listeners];
+    return [{ ...first, autoSelectFamily: false }, ...listeners];
   }
   const isPath = typeof first === 'string' && !(Number(first) >= 0);
   const host = typeof rest[0] === 'string' ? rest[0] : undefined;
@@ -47,9 +47,8 @@ function simulateClients(patches: Patches): void {
     },
   );
   patches.intercept<RawSocket>(prototype, '_writeGeneric', ({ self, real }) => {
-    const result = real();
-    handleOf(self._handle)?.finishWrites();
-    return result;
+    const handle = handleOf(self._handle);
+    return handle === undefined ? real() : handle.writeNow(real);
   });
   patches.intercept<RawSocket>(prototype, 'resetAndDestroy', ({ self, real }) => {
     if (handleOf(self._handle) === undefined) return real();

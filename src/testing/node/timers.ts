@@ -22,9 +22,9 @@ export class VirtualTimer implements TimeoutListener, Belonging {
 
   started(): void {
     this.stopped();
-    const caller = currentWorld();
+    const caller = this.home.isGone ? currentWorld() : undefined;
     // A module can keep a timer from an earlier run, or from before a crash.
-    if (this.home.isGone && caller !== undefined) this.home = new Home(caller);
+    if (caller !== undefined) this.home = new Home(caller);
     const { world } = this.home;
     if (this.#kind === 'shared') world.lastCalls.add(this.#fire);
     else world.belongings.add(this);
