@@ -221,8 +221,8 @@ test("the library's own locks, queues and groups hold in any order, cancelled an
     { cancelAt: 'each', runs: 10 },
   ));
 
-test('the retrying client survives partitions and a crash over 1,000 seeds', () =>
-  explore(scenario, { runs: 1000 }));
+test('the retrying client survives partitions and a crash over many seeds', () =>
+  explore(scenario, { runs: process.env.TEST_LONG ? 1000 : 40 }));
 
 test('the race planted in its server is caught and replayed', async () => {
   const work = () => scenario({ race: true });
