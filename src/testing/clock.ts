@@ -3,6 +3,7 @@ import { Alarm } from '../core/scheduling/alarm.js';
 import type { Scheduler } from '../core/scheduling/scheduler.js';
 import { realNow } from '../host/timers.js';
 import type { RealWork } from './node/real-work.js';
+import type { Results } from './node/results.js';
 import { RealWaits } from './real-waits.js';
 
 /** A turn of a simulated loop lasts this many readings of its stopwatch, on any machine. */
@@ -12,6 +13,7 @@ const NAMES_IN_WARNING = 5;
 /** Node's side of a simulation, which has a say before the clock moves. */
 export interface Bystander {
   readonly realWork: RealWork;
+  readonly results: Results;
   /** Nothing else happens before `nextTime`. Returns whether it has given the loop work. */
   actBefore(nextTime: number): boolean;
 }
@@ -78,6 +80,7 @@ export class VirtualClock {
 
   /** An iteration is about to start. */
   poll(): void {
+    this.#node?.results.notePoll();
     if (!this.#settling) return;
     this.#settling = false;
     const scheduler = this.#scheduler;
@@ -85,7 +88,9 @@ export class VirtualClock {
     if (scheduler.readyCount > 0 || scheduler.stopping || deadline <= this.now) return;
     if (this.#node?.realWork.isStirring()) return;
     const nextTime = deadline <= this.limit ? deadline : Infinity;
-    if (this.#pauses > 0 || this.#isHeld()) {
+    const isHeld = this.#pauses > 0 || this.#isHeld();
+    if (this.#deliversResult()) return;
+    if (isHeld) {
       this.#resting = true;
     } else if (this.#node?.actBefore(nextTime)) {
       return;
@@ -101,7 +106,14 @@ export class VirtualClock {
 
   stop(): void {
     this.#alarm.clear();
+    this.#node?.results.stopHolding();
     this.#settling = this.#resting = false;
+  }
+
+  #deliversResult(): boolean {
+    const node = this.#node;
+    node?.results.noteRest();
+    return node !== null && !node.realWork.isPoolBusy && node.results.deliverOne();
   }
 
   #expectsOutsideEvent(): boolean {

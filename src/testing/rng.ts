@@ -1,5 +1,15 @@
 /** Each use has its own sequence, so that one more draw in a test does not change the network. */
-const SEQUENCES = { schedule: 1, network: 2, user: 3, library: 4, node: 5 };
+const SEQUENCES = {
+  schedule: 1,
+  network: 2,
+  user: 3,
+  library: 4,
+  math: 5,
+  pool: 6,
+  uuids: 7,
+  integers: 8,
+  bytes: 9,
+};
 /** Neighbouring seeds give unrelated numbers once this many have been thrown away. */
 const WARM_UP_DRAWS = 15;
 const TWO_TO_32 = 2 ** 32;

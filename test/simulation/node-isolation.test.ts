@@ -126,6 +126,21 @@ test('no client reaches a real server, not even through a pool that is connected
   close();
 });
 
+test('after a run that failed in the middle of requests, the same clients reach a real server', async (t) => {
+  const { url, port, close } = await realServer(t);
+  const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+  const askAll = () => Promise.all([fetchText(url), getText(url), getText(url, { agent })]);
+  const work = async () => {
+    const server = http.createServer((_request, response) => response.write('never ends'));
+    await once(server.listen(port), 'listening');
+    setTimeout(() => assert.fail('midway'), 1000);
+    await Promise.all([askAll(), askAll()]);
+  };
+  await assert.rejects(explore(work, { simulateNode: true }), /midway/);
+  assert.deepEqual(await askAll(), ['real', 'real', 'real']);
+  close();
+});
+
 test('what is not simulated throws, and sends nothing', async () => {
   const mailbox = dgram.createSocket('udp4');
   await once(mailbox.bind(0, '127.0.0.1'), 'listening');

@@ -152,6 +152,12 @@ test('the seed fixes all random values', async () => {
   });
 });
 
+test('a stock of random bytes, which only some runs refill, shifts no other value', async () => {
+  const draw = () => [Math.random(), randomUUID(), crypto.randomInt(2 ** 40)];
+  const refilling = () => crypto.randomBytes(4096) && draw();
+  assert.deepEqual(await simulateNode(refilling), await simulateNode(draw));
+});
+
 test("the library's own random numbers follow the seed, and leave random() as it was", async () => {
   const jitter = () => getRunningLoop().random();
   assert.equal(await simulate(jitter, { seed: 3 }), await simulateNode(jitter, { seed: 3 }));
@@ -190,6 +196,8 @@ test('work that is over, or never began, does not hold the clock', () =>
       assert.throws(() => fs.stat('\0', () => {}));
       await assert.rejects(readFile('\0'));
       await assert.rejects(fs.promises.access('.', -1));
+      assert.throws(() => fs.fstat(-1, () => {}));
+      assert.throws(() => fs.unlink(3 as never, () => {}));
       createGzip();
       await delay(1000);
     },

@@ -1,5 +1,5 @@
-// Name look-ups and synchronous child processes are plain functions, which modules capture at
-// import. Only the native calls beneath them are sure to be passed.
+// Name look-ups, file calls and synchronous child processes are plain functions, which modules
+// capture at import. Only the native calls beneath them are sure to be passed.
 import { cannotSimulate } from './unsupported.js';
 
 export interface LookupRequest {
@@ -19,15 +19,19 @@ export interface Bindings {
   /** The methods of `ChannelWrap` that ask a name server. */
   queries: string[];
   children: { spawn(options: object): unknown };
+  /** The calls beneath `fs.promises`, which return promises, among others that do not. */
+  fileCalls: [owner: object, name: string][];
 }
 
 export function findBindings(): Bindings {
   let names: Bindings['names'];
   let children: Bindings['children'];
+  let files: { FileHandle?: { prototype: object } };
   try {
     const { binding } = process as unknown as { binding<T>(name: string): T };
     names = binding('cares_wrap');
     children = binding('spawn_sync');
+    files = binding('fs');
   } catch {
     throw cannotSimulate('name look-ups');
   }
@@ -37,5 +41,8 @@ export function findBindings(): Bindings {
   if (typeof children.spawn !== 'function') throw cannotSimulate('child processes');
   const methods = Object.getOwnPropertyNames(ChannelWrap.prototype);
   const queries = methods.filter((name) => /^query|^getHostByAddr$/.test(name));
-  return { names, queries, children };
+  const calls = Object.keys(files).filter((name) => /^[a-z]/.test(name));
+  const fileCalls = calls.map((name): [object, string] => [files, name]);
+  fileCalls.push([files.FileHandle?.prototype ?? {}, 'close']);
+  return { names, queries, children, fileCalls };
 }

@@ -1,5 +1,5 @@
 // Node has no call that says whether its thread pool is busy. An async hook sees each request being
-// made, and its `after` comes when the result has been handed over.
+// made, and its `before` comes when the result is about to be handed over.
 import { AsyncResource } from 'node:async_hooks';
 
 const FILE_REQUESTS = new Set(['FSREQCALLBACK', 'FSREQPROMISE', 'FILEHANDLECLOSEREQ']);
@@ -17,26 +17,86 @@ function isOfAddon(type: string, resource: object): boolean {
 
 type Method = (...args: unknown[]) => unknown;
 
-function afterCalls(resource: object, name: string, listener: (result: unknown) => void): void {
+/** Takes what hands a job's result over, to call it now or later. */
+export type Turn = (deliver: () => void) => void;
+
+function aroundCalls(
+  resource: object,
+  name: string,
+  around: (call: (args: unknown[]) => unknown, args: unknown[]) => unknown,
+): void {
   const method = Reflect.get(resource, name) as Method | undefined;
   if (typeof method !== 'function') return;
-  const value = function (this: unknown, ...args: unknown[]): unknown {
-    const result = Reflect.apply(method, this, args);
-    listener(result);
-    return result;
-  };
+  const value = (...args: unknown[]): unknown =>
+    around((given) => Reflect.apply(method, resource, given), args);
   Object.defineProperty(resource, name, { value, configurable: true, writable: true });
 }
 
-/** Calls `started` each time that the new `resource` gives the thread pool work, if it ever does. */
-export function watchPoolWork(type: string, resource: object, started: () => void): void {
+/** Has Node read `wrap(callback)` where it will store a callback as `resource[name]`. */
+function wrapStored(resource: object, name: string, wrap: (callback: unknown) => unknown): void {
+  let stored: unknown;
+  Object.defineProperty(resource, name, {
+    get: () => stored,
+    set: (callback) => void (stored = wrap(callback)),
+    configurable: true,
+  });
+}
+
+/** The results of `stat` come in an array that the next call overwrites. */
+function ownCopy(value: unknown): unknown {
+  const { isFloat64Array, isBigInt64Array } = process.getBuiltinModule('node:util').types;
+  return isFloat64Array(value) || isBigInt64Array(value) ? value.slice() : value;
+}
+
+/** If `result` is a promise: one that settles as it does, but in the turn from `takeTurn`. */
+export function promiseInTurn(result: unknown, takeTurn: () => Turn): unknown {
+  if (!process.getBuiltinModule('node:util').types.isPromise(result)) return result;
+  const turn = takeTurn();
+  return new Promise((resolve, reject) => {
+    result.then(
+      (value) => turn(() => resolve(value)),
+      (error) => turn(() => reject(error)),
+    );
+  });
+}
+
+/**
+ * Calls `started` each time that the new `resource` gives the thread pool work, if it ever does.
+ * The result goes through the turn that it returns, unless it is an addon's or a file's promise.
+ */
+export function watchPoolWork(type: string, resource: object, started: () => Turn): void {
+  let nextTurn: Turn | null = null;
+  const start = (): Turn => (nextTurn = started());
+  const inTurn = (callback: unknown): unknown => {
+    if (typeof callback !== 'function') return callback;
+    return function (this: unknown, ...args: unknown[]): void {
+      const turn = nextTurn ?? ((deliver) => deliver());
+      const results = args.map(ownCopy);
+      nextTurn = null;
+      turn(() => Reflect.apply(callback, this, results));
+    };
+  };
   if (FILE_REQUESTS.has(type) || isOfAddon(type, resource)) {
-    started();
+    start();
+    if (type !== 'FSREQCALLBACK') return;
+    // Node 26 does some calls, such as `readFile`, as one job.
+    wrapStored(resource, 'run' in resource ? 'ondone' : 'oncomplete', inTurn);
   } else if (type === 'ZLIB') {
-    afterCalls(resource, 'write', started);
+    aroundCalls(resource, 'init', (call, args) => call(args.map(inTurn)));
+    wrapStored(resource, 'onerror', inTurn);
+    aroundCalls(resource, 'write', (call, args) => {
+      call(args);
+      start();
+    });
   } else if (type.endsWith('REQUEST') && !type.startsWith('HTTP')) {
     // A job of node:crypto. A synchronous one returns its error and its result.
-    afterCalls(resource, 'run', (result) => Array.isArray(result) || started());
+    wrapStored(resource, 'ondone', inTurn);
+    aroundCalls(resource, 'run', (call, args) => {
+      const result = call(args);
+      if (Array.isArray(result)) return result;
+      const turn = start();
+      return promiseInTurn(result, () => turn);
+    });
   }
 }
 

@@ -53,7 +53,7 @@ export class Fabric {
   /** Kept only with `simulateNode`. */
   timeline: Timeline | null = null;
   /** Hears of each crash, with the tasks that it has cancelled. */
-  afterCrash: ((tasks: Task[]) => void) | null = null;
+  afterCrash: ((life: Life, tasks: Task[]) => void) | null = null;
   readonly #machineAt = new Map<string, Machine>();
   readonly #links = new Map<Machine, Map<Machine, Link>>();
   #conditions = PERFECT;

@@ -108,7 +108,7 @@ export class Host {
       task.cancel(`The host "${this.name}" crashed.`);
       whenDone(task, () => task.takeOutcome());
     }
-    this.#fabric.afterCrash?.(tasks);
+    this.#fabric.afterCrash?.(life, tasks);
   }
 
   /** Crashes the host if it is up, and runs its services afresh. */

@@ -47,7 +47,7 @@ export async function interceptNode(): Promise<() => void> {
   const bindings = findBindings();
   const undici = await findUndici();
   if (users++ === 0) {
-    watchResources(patches);
+    watchResources(patches, bindings);
     simulateClocks(patches);
     simulateRandomness(patches);
     simulateSockets(patches);

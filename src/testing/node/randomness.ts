@@ -1,7 +1,8 @@
 import type { Rng } from '../rng.js';
 import type { Patches } from './patches.js';
-import { Home } from './world.js';
+import { Home, type World } from './world.js';
 
+type Rngs = World['rngs'];
 type Target = ArrayBufferView | ArrayBuffer;
 
 /** `offset` and `count` are in elements of `target`, as for `randomFill`. */
@@ -14,8 +15,8 @@ function fill<T extends Target>(rng: Rng, target: T, offset = 0, count?: number)
   return target;
 }
 
-function uuid(rng: Rng): string {
-  const bytes = fill(rng, Buffer.alloc(16));
+function uuid({ uuids }: Rngs): string {
+  const bytes = fill(uuids, Buffer.alloc(16));
   // Version 4, and the variant of RFC 9562.
   bytes[6] = (bytes[6] & 0x0f) | 0x40;
   bytes[8] = (bytes[8] & 0x3f) | 0x80;
@@ -34,31 +35,34 @@ export function simulateRandomness(patches: Patches): void {
   const crypto = process.getBuiltinModule('node:crypto');
   const webCrypto: object = Object.getPrototypeOf(crypto.webcrypto);
   const { randomFillSync } = crypto;
-  patches.intercept(Math, 'random', ({ world }) => world.rng.float());
+  patches.intercept(Math, 'random', ({ world }) => world.rngs.math.float());
 
   /** The real function goes first, to check the arguments and to make the result's buffer. */
   const seed = <Real, Args extends unknown[]>(
     owner: object,
     name: string,
-    seeded: (rng: Rng, real: Real, args: Args) => unknown,
+    seeded: (rngs: Rngs, real: Real, args: Args) => unknown,
     realSync?: (...args: Args) => unknown,
   ): void =>
     patches.intercept(owner, name, ({ world, args, real }) => {
       const callback = typeof args.at(-1) === 'function' ? args.at(-1) : undefined;
       const rest = (callback ? args.slice(0, -1) : args) as Args;
       if (realSync && !callback) return real();
-      const result = seeded(world.rng, (realSync ? realSync(...rest) : real(rest)) as Real, rest);
+      const result = seeded(world.rngs, (realSync ? realSync(...rest) : real(rest)) as Real, rest);
       if (!callback) return result;
       return new Home(world).post(() => (callback as (...args: unknown[]) => void)(null, result));
     });
 
   type Range = [Target, number?, number?];
-  const fillRange = (rng: Rng, _real: unknown, range: Range): unknown => fill(rng, ...range);
+  const fillRange = ({ bytes }: Rngs, _real: unknown, range: Range): unknown =>
+    fill(bytes, ...range);
   seed(crypto, 'randomUUID', uuid);
   seed(webCrypto, 'randomUUID', uuid);
-  seed(webCrypto, 'getRandomValues', (rng, array: Target) => fill(rng, array));
-  seed(crypto, 'randomBytes', (rng, buffer: Buffer) => fill(rng, buffer));
-  seed(crypto, 'randomInt', (rng, _real, bounds: [number, number?]) => integer(rng, ...bounds));
+  seed(webCrypto, 'getRandomValues', ({ bytes }, array: Target) => fill(bytes, array));
+  seed(crypto, 'randomBytes', ({ bytes }, buffer: Buffer) => fill(bytes, buffer));
+  seed(crypto, 'randomInt', ({ integers }, _real, bounds: [number, number?]) =>
+    integer(integers, ...bounds),
+  );
   seed(crypto, 'randomFillSync', fillRange);
   seed(crypto, 'randomFill', fillRange, randomFillSync as (...range: Range) => unknown);
 }

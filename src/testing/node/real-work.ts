@@ -13,6 +13,7 @@ const LAST_ITERATIONS = 200;
 interface Job {
   /** Node's name for the resource, or a description. */
   readonly type: string;
+  readonly isInPool: boolean;
 }
 
 /** What Node is really doing for a simulation, whose clock must not move meanwhile. */
@@ -37,9 +38,15 @@ export class RealWork {
     return this.#jobs.size === 0 && this.#overdue.size === 0;
   }
 
+  /** Whether the thread pool has a job that the clock waits for. */
+  get isPoolBusy(): boolean {
+    for (const job of this.#jobs) if (job.isInPool) return true;
+    return false;
+  }
+
   /** Returns what to call when the job has ended. */
-  start(type: string): () => void {
-    const job = { type };
+  start(type: string, isInPool = false): () => void {
+    const job = { type, isInPool };
     this.jobsStarted++;
     this.#jobs.add(job);
     return () => {

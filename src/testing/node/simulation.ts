@@ -4,11 +4,14 @@ import type { Bystander } from '../clock.js';
 import type { Fabric } from '../network/fabric.js';
 import { Timeline } from '../network/timeline.js';
 import { interceptNode } from './install.js';
+import { LooseWaits } from './loose-waits.js';
 import { endStranded } from './stranded.js';
 import { World } from './world.js';
 
 /** The virtual time that clean-up gets in foreign promises at the end of a run. */
 const CLEAN_UP_SECONDS = 5;
+const CRASHED = 'Its host crashed.';
+const ENDED = 'The simulation has ended.';
 
 /** All that `simulateNode` adds to a loop, from its first run to its close. */
 export class NodeSimulation implements Bystander {
@@ -19,6 +22,7 @@ export class NodeSimulation implements Bystander {
   readonly #graceSeconds: number;
   /** The tasks of crashed hosts that have yet to end. */
   readonly #crashed = new Set<Task>();
+  readonly #looseWaits = new LooseWaits();
   #cleanUpEnd: number | null = null;
   #interception: Promise<() => void> | null = null;
   #ending: Promise<void> | null = null;
@@ -31,7 +35,9 @@ export class NodeSimulation implements Bystander {
       if (!loop.shuttingDown && loop.isRunning()) loop.stop();
     });
     fabric.timeline = new Timeline(loop);
-    fabric.afterCrash = (tasks) => {
+    loop.scheduler.observers.push(this.#looseWaits);
+    fabric.afterCrash = (life, tasks) => {
+      this.#looseWaits.cancel(CRASHED, life);
       for (const task of tasks) this.#crashed.add(task);
       this.#world.sweep();
     };
@@ -41,19 +47,24 @@ export class NodeSimulation implements Bystander {
     return this.#world.realWork;
   }
 
+  get results(): Bystander['results'] {
+    return this.#world.results;
+  }
+
   async start(): Promise<void> {
+    this.results.startHolding();
     await (this.#interception ??= interceptNode());
   }
 
   actBefore(nextTime: number): boolean {
     if (this.#crashed.size > 0) {
       for (const task of this.#crashed) if (task.done()) this.#crashed.delete(task);
-      if (endStranded(this.#crashed, 'Its host crashed.')) return true;
+      if (endStranded(this.#crashed, CRASHED)) return true;
     }
     const loop = this.#loop;
     if (!loop.shuttingDown) return false;
     this.#cleanUpEnd ??= loop.time() + CLEAN_UP_SECONDS;
-    return nextTime > this.#cleanUpEnd && endStranded(loop.tasks, 'The simulation has ended.');
+    return nextTime >= this.#cleanUpEnd && endStranded(loop.tasks, ENDED);
   }
 
   /** Closes all that Node code has left open, and gives Node back. */
@@ -64,6 +75,8 @@ export class NodeSimulation implements Bystander {
   async #end(): Promise<void> {
     const world = this.#world;
     if (this.#interception === null) return;
+    // Or the closing of their sockets would count as errors that nobody has retrieved.
+    if (!this.#loop.isClosed()) this.#looseWaits.cancel(ENDED);
     const closed = world.end(this.#graceSeconds);
     const restore = await this.#interception.catch(() => () => {});
     await closed;

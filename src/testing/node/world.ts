@@ -4,6 +4,7 @@ import type { Fabric } from '../network/fabric.js';
 import type { Life } from '../network/machine.js';
 import { Rng } from '../rng.js';
 import { RealWork } from './real-work.js';
+import { Results } from './results.js';
 
 /** Something of Node's that ends with its host, or with the simulation: a socket, a timer, a pool. */
 export interface Belonging {
@@ -52,8 +53,12 @@ export class Home {
 export class World {
   readonly fabric: Fabric;
   readonly realWork: RealWork;
-  /** Behind `Math.random` and node:crypto. */
-  readonly rng: Rng;
+  readonly results: Results;
+  /**
+   * Behind `Math.random` and node:crypto. Packages keep stocks of random bytes from run to run, and
+   * the run that refills one must still get the same numbers as its replay does.
+   */
+  readonly rngs: Record<'math' | 'uuids' | 'integers' | 'bytes', Rng>;
   readonly belongings = new Set<Belonging>();
   /** Called once all else has been dropped. */
   readonly lastCalls = new Set<() => void>();
@@ -62,8 +67,17 @@ export class World {
 
   constructor(fabric: Fabric, seed: number, failRun: (error: unknown) => void) {
     this.fabric = fabric;
-    this.rng = new Rng(seed, 'node');
+    this.rngs = {
+      math: new Rng(seed, 'math'),
+      uuids: new Rng(seed, 'uuids'),
+      integers: new Rng(seed, 'integers'),
+      bytes: new Rng(seed, 'bytes'),
+    };
     this.realWork = new RealWork(() => fabric.loop.scheduler.wake());
+    this.results = new Results(new Rng(seed, 'pool'), (callback) => {
+      const home = new Home(this);
+      return () => home.post(callback);
+    });
     this.#failRun = failRun;
     worlds.set(fabric.loop, this);
   }
