@@ -12,4 +12,5 @@ export {
   QueueFull,
   QueueShutDown,
 } from './queue.js';
+export { RateLimiter } from './rate-limiter.js';
 export { BoundedSemaphore, Semaphore } from './semaphore.js';

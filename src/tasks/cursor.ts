@@ -54,11 +54,17 @@ export class Cursor<Item> {
     this.#caller = caller;
   }
 
-  *pull(): Coroutine<IteratorResult<Item>> {
-    const step = this.#iterator.next();
+  /** For a loop that cannot afford a generator for each item. Give a promise from here to `pull`. */
+  next(): IteratorResult<Item> | PromiseLike<IteratorResult<Item>> {
+    return this.#iterator.next();
+  }
+
+  *pull(step = this.next()): Coroutine<IteratorResult<Item>> {
     if (step instanceof Operation) return yield* step;
     if (!isPromiseLike(step)) return step;
     this.#isPulling = true;
+    // An async generator begins its wait in a microtask. A cancel that came first would miss it.
+    currentLoop().scheduler.hold(null);
     const result = yield* wrapFuture(step as Promise<IteratorResult<Item>>);
     this.#isPulling = false;
     return result;

@@ -1,4 +1,6 @@
 import { RuntimeError } from '../basics/errors.js';
+import { rearmOuterCancel } from '../core/cancellation/cancel.js';
+import { currentScope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { JoinWaiter } from '../core/coroutines/waiter.js';
 import { whenDoneFor } from '../core/hooks.js';
@@ -8,7 +10,7 @@ import type { TaskGroup } from './task-group.js';
 import { untilDone } from './until-done.js';
 
 /** What a child of `group.start` calls, once, when it is ready. */
-export type Started<T> = (value: T) => void;
+export type Started<T> = (...args: undefined extends T ? [value?: T] : [value: T]) => void;
 
 export function* startAndWait<T>(
   group: TaskGroup,
@@ -18,9 +20,11 @@ export function* startAndWait<T>(
   const awaited: Task[] = [];
   const waiter = new JoinWaiter(awaited);
   let ready = null as { value: T } | null;
-  const started = (value: T): void => {
+  const started = (value?: T): void => {
     if (ready !== null) throw new RuntimeError('started() has been called already. Call it once.');
-    ready = { value };
+    // A callback can outlive the child, whose end the caller has yet to hear of.
+    if (awaited[0]?.done()) return;
+    ready = { value: value as T };
     group.starting.delete(awaited[0]);
     waiter.wake();
   };
@@ -32,8 +36,12 @@ export function* startAndWait<T>(
   try {
     yield waiter;
   } catch (cancel) {
-    // From here on its failure is the group's, since the caller has a cancel to throw.
-    group.starting.delete(task);
+    // From here on its failure is the group's, unless the group has already left it to the caller.
+    const isLeftToCaller = !group.starting.delete(task) && ready === null;
+    if (isLeftToCaller && task.isFailure() && !task.cancelled()) {
+      rearmOuterCancel(currentScope());
+      throw task.takeOutcome();
+    }
     if (ready === null && task.cancelling() === 0) task.cancel();
     if (ready === null && !task.done()) yield* untilDone(task);
     throw cancel;

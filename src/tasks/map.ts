@@ -1,74 +1,26 @@
-import { callSiteOf } from '../core/cancellation/call-site.js';
-import { checkFunction, checkInteger } from '../basics/errors.js';
-import { ExceptionGroup } from '../basics/exception-group.js';
 import { checkOptions } from '../basics/option-names.js';
-import { type AbandonOptions, checkAbandonAfter } from '../core/abandonment.js';
+import type { AbandonOptions } from '../core/abandonment.js';
+import { callSiteOf } from '../core/cancellation/call-site.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { mustBeAwaited, operation, type Operation } from '../core/coroutines/operation.js';
-import { WaitList } from '../core/coroutines/waiter.js';
-import { currentLoop } from '../core/current-loop.js';
 import type { Body } from '../core/work.js';
-import { checkSource, Cursor, type Source } from './cursor.js';
-import { runGroup, type TaskGroup } from './task-group.js';
+import { Calls, checkMapping, type Mapping } from './calls.js';
 
 export interface MapOptions extends AbandonOptions {
   /** How many calls may run at once. The default is no limit. */
   concurrency?: number;
 }
 
-function* feedGroup<Item, T>(
-  group: TaskGroup,
-  items: Source<Item>,
-  fn: Body<T, [Item, number]>,
-  concurrency: number,
-): Coroutine<T[]> {
-  const cursor = new Cursor(items, 'map');
+function* collect<Item, T>(mapping: Mapping<Item, T>): Coroutine<T[]> {
   const results: T[] = [];
-  const slotFreed = new WaitList();
-  let running = 0;
-  let hasFailed = false;
-  try {
-    for (let index = 0; ; index++) {
-      // After a failure nothing wakes this wait, and the group cancels it.
-      if (running >= concurrency || hasFailed) yield slotFreed.add();
-      const step = yield* cursor.pull();
-      if (step.done) return results;
-      // Eagerly, so that no cancel can come between pulling an item and handing it over.
-      const task = group.createTask<T>(() => fn(step.value, index), { eagerStart: true });
-      running++;
-      results.push(undefined as T);
-      const record = (): void => {
-        running--;
-        hasFailed ||= task.isFailure();
-        if (!task.isFailure()) results[index] = task.result();
-        else if (task.cancelled()) group.failIfRunning(task.takeOutcome());
-        if (!hasFailed) slotFreed.wakeNext();
-      };
-      task.addListener({ loop: task.loop, immediate: true, run: record });
-    }
-  } catch (error) {
-    group.cancelChildren();
-    yield* cursor.close();
-    throw error;
-  }
-}
-
-function* mapInGroup<Item, T>(
-  items: Source<Item>,
-  fn: Body<T, [Item, number]>,
-  concurrency: number,
-  abandonAfter: number | undefined,
-): Coroutine<T[]> {
-  try {
-    return yield* runGroup((group) => feedGroup(group, items, fn, concurrency), { abandonAfter });
-  } catch (error) {
-    if (!(error instanceof ExceptionGroup)) throw error;
-    const [first, ...later] = error.errors;
-    for (const exception of later) {
-      currentLoop().callExceptionHandler({ message: 'A further call of map() failed', exception });
-    }
-    throw first;
-  }
+  const calls = new Calls(mapping, (result, index) => {
+    // An array with holes is slow for whoever gets it.
+    while (results.length < index) results.push(undefined as T);
+    results[index] = result;
+    calls.freeSlot();
+  });
+  yield* calls.run();
+  return results;
 }
 
 /**
@@ -87,11 +39,8 @@ export function map<Item, T>(
   fn: Body<T, [item: Item, index: number]>,
   options: MapOptions = {},
 ): Operation<T[]> {
-  checkSource(items, 'map');
-  checkFunction(fn, 'map');
   checkOptions(options, 'map', ['concurrency', 'abandonAfter']);
   const { concurrency = Infinity } = options;
-  if (concurrency !== Infinity) checkInteger(concurrency, 'concurrency', 1);
-  const steps = mapInGroup(items, fn, concurrency, checkAbandonAfter(options.abandonAfter));
+  const steps = collect(checkMapping('map', items, fn, concurrency, options));
   return mustBeAwaited(operation('map', steps, 'body'), callSiteOf(map));
 }

@@ -3,7 +3,7 @@ import { checkFunction, RuntimeError } from '../basics/errors.js';
 import { summarizedGroup } from '../basics/exception-group.js';
 import { checkOptions } from '../basics/option-names.js';
 import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
-import { rearm } from '../core/cancellation/cancel.js';
+import { rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { asCancellation, isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
@@ -31,7 +31,7 @@ export interface GroupSettings {
 }
 
 /** The open groups by their scope, for inspection. */
-export const groupOfScope = new WeakMap<Scope, TaskGroup>();
+export const groupOfScope = new WeakMap<Scope, { readonly tasks: Iterable<Task> }>();
 
 /** The tasks of one `taskGroup` body. None of them outlives it, unless `abandonAfter` says so. */
 export class TaskGroup {
@@ -91,8 +91,12 @@ export class TaskGroup {
    *
    * When cancelled: a child that has not called `started` is cancelled, and its clean-up awaited.
    */
-  start<T = void>(body: Body<unknown, [started: Started<T>]>, options?: TaskOptions): Operation<T> {
+  start<T = unknown>(
+    body: Body<unknown, [started: Started<T>]>,
+    options?: TaskOptions,
+  ): Operation<T> {
     checkFunction(body, 'group.start');
+    checkOptions(options ?? {}, 'group.start', ['name', 'context', 'signal', 'eagerStart']);
     return operation('group.start', startAndWait(this, body, options));
   }
 
@@ -105,11 +109,6 @@ export class TaskGroup {
     this.cancelChildren();
     this.#cancelledOwnScope = true;
     this.#scope.cancel();
-  }
-
-  /** @internal Counts `error` as a child's failure, unless the group is shutting down anyway. */
-  failIfRunning(error: unknown): void {
-    if (!this.#aborting) this.#fail(error);
   }
 
   /** @internal */
@@ -210,15 +209,6 @@ export class TaskGroup {
     this.#errors.push(error);
     this.cancel();
   }
-}
-
-/** The group's errors take the place of a cancel from outside, so that one is thrown again later. */
-function rearmOuterCancel(innermost: Scope | null): void {
-  let outermost: Scope | null = null;
-  for (let outer = innermost; outer !== null; outer = outer.outer) {
-    if (outer.cancelCount > 0) outermost = outer;
-  }
-  if (outermost !== null) rearm(outermost, undefined);
 }
 
 export function* runGroup<T>(body: Body<T, [TaskGroup]>, settings: GroupSettings): Coroutine<T> {

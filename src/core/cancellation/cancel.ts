@@ -207,6 +207,15 @@ export function rearm(scope: Scope, message: string | undefined): void {
   if (!scope.owed?.isDue) (scope.owed = new Cancel(scope, message, null, 'own')).putOff();
 }
 
+/** An error takes the place of a cancel from outside, so that one is thrown again later. */
+export function rearmOuterCancel(innermost: Scope | null): void {
+  let outermost: Scope | null = null;
+  for (let outer = innermost; outer !== null; outer = outer.outer) {
+    if (outer.cancelCount > 0) outermost = outer;
+  }
+  if (outermost !== null) rearm(outermost, undefined);
+}
+
 /** For a scope about to be left behind: takes over a cancel from outside that it has yet to throw. */
 export function takeAlong(scope: Scope): Cancel | null {
   const cancel = dueCancel(scope);
