@@ -1,28 +1,45 @@
 // Crawls one site, a few pages at a time. Ctrl-C aborts the requests in flight and prints the count.
-// tsx examples/crawler.ts http://127.0.0.1:8000/ [--concurrency 4] [--timeout 5]
+// tsx examples/crawler.ts http://127.0.0.1:8000/ [--concurrency 4] [--rate 20] [--timeout 5]
 import { parseArgs } from 'node:util';
-import { abortable, isCancellation, Queue, run, taskGroup, timeout } from 'asyncio-ts';
+import {
+  abortable,
+  imap,
+  isCancellation,
+  Queue,
+  RateLimiter,
+  retry,
+  run,
+  timeout,
+  TimeoutError,
+} from 'asyncio-ts';
 
 const MAX_PAGES = 10_000;
 const MAX_PAGE_BYTES = 1024 * 1024;
+const CLEAR_LINE = '\r\x1b[K';
 
 const { values, positionals } = parseArgs({
   options: {
     concurrency: { type: 'string', default: '4' },
+    rate: { type: 'string', default: '20' },
     timeout: { type: 'string', default: '5' },
   },
   allowPositionals: true,
 });
-const [concurrency, seconds] = [Number(values.concurrency), Number(values.timeout)];
-if (!URL.canParse(positionals[0]) || !(concurrency >= 1 && seconds > 0)) {
-  console.error('Usage: crawler.ts URL [--concurrency COUNT] [--timeout SECONDS]');
+const [concurrency, rate, seconds] = [values.concurrency, values.rate, values.timeout].map(Number);
+const isCount = (value: number) => Number.isSafeInteger(value) && value >= 1;
+if (!URL.canParse(positionals[0]) || !(isCount(concurrency) && isCount(rate) && seconds > 0)) {
+  console.error(
+    'Usage: crawler.ts URL [--concurrency COUNT] [--rate PER_SECOND] [--timeout SECONDS]',
+  );
   process.exit(2);
 }
 
 const start = new URL(positionals[0]);
 const seen = new Set<string>();
 const frontier = new Queue<string>(MAX_PAGES);
+const limiter = new RateLimiter(rate, { seconds: 1 });
 let visited = 0;
+let retries = 0;
 
 function discover(link: string, base: string): void {
   if (!URL.canParse(link, base) || seen.size === MAX_PAGES) return;
@@ -41,35 +58,49 @@ async function download(url: string, signal: AbortSignal): Promise<number> {
     if ((size += chunk.length) > MAX_PAGE_BYTES) break;
     chunks.push(chunk);
   }
+  if (response.status >= 500) throw new Error(String(response.status));
   discover(response.headers.get('location') ?? url, url);
   for (const [, link] of String(Buffer.concat(chunks)).matchAll(/href="([^"]*)"/g))
     discover(link, url);
   return response.status;
 }
 
-async function worker(): Promise<void> {
-  for await (const url of frontier) {
-    try {
-      const status = await timeout(seconds, () => abortable((signal) => download(url, signal)));
-      console.log(`${status} ${url}`);
-    } catch (error) {
-      if (isCancellation(error)) throw error;
-      console.log(`${(error as Error).name} ${url}`);
-    }
-    visited++;
-    frontier.taskDone();
+/** The line to print for `url`. Each attempt waits for its turn, and has its own timeout. */
+async function visit(url: string): Promise<string> {
+  const request = () => timeout(seconds, () => abortable((signal) => download(url, signal)));
+  try {
+    const status = await retry(() => limiter.with(request), {
+      // A page that hangs would most likely hang again.
+      when: (error) => !(error instanceof TimeoutError),
+      onRetry: () => (retries++, showProgress()),
+    });
+    return `${status} ${url}`;
+  } catch (error) {
+    if (isCancellation(error)) throw error;
+    return `${error instanceof TimeoutError ? error.name : (error as Error).message} ${url}`;
   }
+}
+
+function showProgress(): void {
+  if (!process.stderr.isTTY) return;
+  process.stderr.write(`${CLEAR_LINE}${visited} of ${seen.size} pages, retries: ${retries}`);
+}
+
+function print(line: string): void {
+  if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
+  console.log(line);
 }
 
 await run(async () => {
   discover(start.href, start.href);
   try {
-    await taskGroup(async (group) => {
-      for (let i = 0; i < concurrency; i++) group.createTask(worker);
-      await frontier.join();
-      frontier.shutdown();
-    });
+    showProgress();
+    for await (const line of imap(frontier, visit, { concurrency, ordered: false })) {
+      print(line);
+      if (++visited === seen.size) frontier.shutdown();
+      showProgress();
+    }
   } finally {
-    console.log(`visited ${visited} of ${seen.size} pages`);
+    print(`visited ${visited} of ${seen.size} pages`);
   }
 });

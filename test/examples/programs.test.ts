@@ -78,6 +78,22 @@ test('the crawler keeps to its concurrency, and gives up on a page that never co
   site.close();
 });
 
+test('the crawler retries a server error, and shows its progress on a terminal', async (t) => {
+  const statuses = [503, 200, 500, 500, 500];
+  const server = createServer((_request, response) =>
+    response.writeHead(statuses.shift()!).end('<a href="/broken">'),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+  const NODE_OPTIONS = '--import=data:text/javascript,process.stderr.isTTY=true';
+  const crawler = launch(t, 'crawler', [url], { NODE_OPTIONS });
+  const lines = await remainingLines(crawler.stdout);
+  assert.deepEqual(lines, [`200 ${url}`, `500 ${url}broken`, 'visited 2 of 2 pages']);
+  server.close().closeAllConnections();
+  const progress = await remainingLines(crawler.stderr);
+  assert.deepEqual(progress.slice(-2), ['\x1b[K2 of 2 pages, retries: 3', '\x1b[K']);
+});
+
 test('Ctrl-C ends the crawler in mid-request, with its count and no stack trace', async (t) => {
   const site = await startSite(1, 1);
   const crawler = launch(t, 'crawler', [site.url, '--timeout', '600']);
