@@ -14,7 +14,7 @@ import type { CoreEventLoop } from '../core/event-loop.js';
 import type { ProxyListener } from '../core/hooks.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
-import { reportLateError, type Task } from '../core/task.js';
+import { reportLateError, Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { checkSource, Cursor, type Source } from './cursor.js';
 import { groupOfScope } from './task-group.js';
@@ -128,7 +128,7 @@ export class Calls<Item, T> {
     const loop = this.#scope.loop as CoreEventLoop;
     this.#freeSlots--;
     // Eagerly, so that no cancel can come between pulling an item and handing it over.
-    const task = loop.createTask<T>(() => fn(item, index), { eagerStart: true });
+    const task = startEagerly<T>(loop, () => fn(item, index));
     if (abandonAfter !== undefined) governed.add(task);
     const call: Call<T> = {
       task,
@@ -187,6 +187,12 @@ export class Calls<Item, T> {
   #noteError(error: unknown): void {
     if (!isCancellation(error)) this.#errors.push(error);
   }
+}
+
+/** Spares `createTask`'s check and copy of the options, which take a tenth of a short call. */
+function startEagerly<T>(loop: CoreEventLoop, work: Body<T>): Task<T> {
+  if (loop.getTaskFactory() === null) return new Task(work, { loop, eagerStart: true });
+  return loop.createTask(work, { eagerStart: true });
 }
 
 function* waitOn(waiter: Waiter): Coroutine<void> {

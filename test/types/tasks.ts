@@ -11,11 +11,14 @@ import {
   Future,
   gather,
   getRunningLoop,
+  imap,
   Lock,
   map,
   type Operation,
   Queue,
   race,
+  RateLimiter,
+  retry,
   run,
   shield,
   sleep,
@@ -60,6 +63,16 @@ export async function underAwait() {
   is<[number | Error]>()(await gather([task], { returnExceptions: true }));
   is<number | string>()(await race([queue.get(), viaGenerator]));
   is<string[]>()(await map(queue, async (item) => item.toFixed()));
+  for await (const text of imap(queue, viaGenerator)) is<string>()(text);
+  is<number>()(await retry(viaAsync, { when: async (error) => error instanceof Error }));
+  is<string>()(await new RateLimiter(1, 1).with(viaGenerator));
+  await taskGroup(async (group) => {
+    await group.start(async (started) => started());
+    await group.start(async (started) => started(8080));
+    is<number>()(await group.start<number>(async (started) => started(8080)));
+    // @ts-expect-error -- the caller expects a value
+    await group.start<number>(async (started) => started());
+  });
   is<Set<Task<number>>>()((await wait([task])).done);
   is<number>()(await abortable(() => promise));
   for (const next of asCompleted([viaAsync])) is<number>()(await next);
@@ -85,6 +98,8 @@ export function* underYield() {
       return yield* sleep(1, item.toFixed());
     }),
   );
+  is<string | undefined>()((yield* imap([1], viaGenerator).next()).value);
+  is<string>()(yield* retry(viaGenerator));
   is<number>()(yield* uninterrupted(viaAsync));
   is<number>()(yield* wrapFuture(promise));
   // @ts-expect-error -- a promise needs wrapFuture
