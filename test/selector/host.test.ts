@@ -103,10 +103,10 @@ const permission = process.versions.node.startsWith('20.')
 
 test('sockets obey the permission model as those of Node do', needsSelector, async () => {
   const flags = [permission, '--allow-fs-read=*', '--allow-addons'];
-  const { loop, reply } = await firstIo(flags);
-  assert.deepEqual(
-    [loop, reply],
-    ['SelectorEventLoop', hasNetPermission ? 'ERR_ACCESS_DENIED' : 'echo'],
-  );
-  if (hasNetPermission) assert.equal((await firstIo([...flags, '--allow-net'])).reply, 'echo');
+  const allowed = await firstIo(hasNetPermission ? [...flags, '--allow-net'] : flags);
+  assert.deepEqual([allowed.loop, allowed.reply], ['SelectorEventLoop', 'echo']);
+  if (!hasNetPermission) return;
+  assert.equal((await firstIo(flags)).reply, 'ERR_ACCESS_DENIED');
+  // A raw socket goes through nothing of Node's, whichever loop runs.
+  assert.equal((await firstIo(flags, 'raw')).reply, 'ERR_ACCESS_DENIED');
 });

@@ -5,6 +5,7 @@ import {
   openConnection,
   run,
   sleep,
+  Socket,
   startServer,
 } from 'asyncio-ts';
 
@@ -20,6 +21,13 @@ process.on('warning', (warning: Error & { code?: string }) => {
   if (warning.code === 'ASYNCIO_NO_SELECTOR') warnings.push(warning.message);
 });
 
+async function bindRawSocket() {
+  const socket = new Socket();
+  socket.bind({ host: '127.0.0.1', port: 0 });
+  socket.close();
+  return 'bound';
+}
+
 async function echo() {
   if (process.argv.includes('child')) await (await createSubprocessExec('true')).wait();
   const server = await startServer((_reader, writer) => (writer.write('echo'), writer.close()), {
@@ -34,7 +42,8 @@ await run(() => sleep(0));
 const loadsBefore = loads;
 await run(
   async () => {
-    const reply = await echo().catch((error) => error.code);
+    const io = process.argv.includes('raw') ? bindRawSocket : echo;
+    const reply = await io().catch((error) => error.code);
     const loop = getRunningLoop().constructor.name;
     console.log(JSON.stringify({ loads: [loadsBefore, loads], loop, reply, warnings }));
   },

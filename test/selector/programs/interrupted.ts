@@ -20,6 +20,6 @@ if (isMainThread) {
   const space = Buffer.alloc(100);
   const results = new Set<number>();
   parentPort!.postMessage('ready');
-  while (Atomics.load(workerData, 0) === 0) results.add(recv(fd, space));
+  while (Atomics.load(workerData as Int32Array, 0) === 0) results.add(recv(fd, space));
   parentPort!.postMessage([...results]);
 }
