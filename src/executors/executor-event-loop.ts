@@ -7,6 +7,7 @@ import { wrapFuture } from '../core/ensure-future.js';
 import type { Future } from '../core/future.js';
 import type { Handle } from '../core/handle.js';
 import { IoEventLoop } from '../io/io-event-loop.js';
+import { guardLaterWorkers } from '../sys/binding-gate.js';
 import { sleep } from '../tasks/sleep.js';
 import { Executor, ThreadPoolExecutor } from './executor.js';
 import { type Job, prepareJob } from './job.js';
@@ -22,6 +23,11 @@ export abstract class ExecutorEventLoop extends IoEventLoop {
   /** Whether the loop made its default executor, so that nobody else can shut it down. */
   #ownsDefaultExecutor = false;
   #defaultExecutorShutDown = false;
+
+  constructor() {
+    super();
+    guardLaterWorkers();
+  }
 
   /**
    * Queues `job(...args)` on `executor`, or on the default one if that is `null`.

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { fileURLToPath } from 'node:url';
 import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import {
   createSubprocessExec,
   createTask,
@@ -17,11 +17,22 @@ import {
 } from 'asyncio-ts';
 import { channelProbe, deserialize, serialize, withThreadFlags } from '../../src/host/threads.js';
 import { follow, forRealLoops, isRunning, TRUE, until } from '../process/support.js';
+import { bundle } from '../support/bundle.js';
 import { test } from '../support/harness.js';
-import { sharedCells } from './support.js';
+import { open, sharedCells, waitAt } from './support.js';
 
 const module = fileURLToPath(new URL('fixtures/hazards.ts', import.meta.url));
 const program = (name: string) => ['--import=tsx', module, name];
+
+/** The indexes of the objects that repeated collections do not free. */
+async function survivors(refs: WeakRef<object>[]) {
+  const left = () => refs.flatMap((ref, index) => (ref.deref() ? [index] : []));
+  for (let round = 0; round < 20 && left().length > 0; round++) {
+    await sleep(0.01);
+    gc!();
+  }
+  return left();
+}
 
 test('what a job sends to its parent by itself is ignored', () =>
   run(async () => {
@@ -62,6 +73,30 @@ test('process.exit() waits for a thread that is binding', async (t) => {
   assert.deepEqual([code, lines], [0, ['bound: 1']]);
 });
 
+test("process.exit() waits for a user's own worker that is binding", async (t) => {
+  const file = await bundle(new URL('fixtures/hazards.ts', import.meta.url));
+  const { code, lines } = await follow(t, process.execPath, [file, 'exitOwn']).ended;
+  assert.deepEqual([code, lines], [0, ['bound: 1']]);
+});
+
+test('a pool keeps no finished or cancelled job', () =>
+  run(() =>
+    new ThreadPoolExecutor(1).with(async (executor) => {
+      const gate = sharedCells();
+      const submit = async () => {
+        const finished = executor.submit(() => ({}));
+        const result = await finished;
+        const running = executor.submit(waitAt, gate);
+        const queued = executor.submit(() => 1);
+        for (const future of [running, queued]) future.cancel();
+        return [finished, result, running, queued].map((each) => new WeakRef(each));
+      };
+      const kept = await survivors(await submit());
+      open(gate);
+      assert.deepEqual(kept, []);
+    }),
+  ));
+
 forRealLoops('no worker, watcher or timer keeps the stores of a finished task', ({ create }) => {
   const storage = new AsyncLocalStorage<object>();
   const main = async () => {
@@ -75,12 +110,9 @@ forRealLoops('no worker, watcher or timer keeps the stores of a finished task', 
       await toThread(() => 1);
     };
     await wait([createTask(() => storage.run({}, request))]);
-    for (let round = 0; round < 20 && stores[0].deref() !== undefined; round++) {
-      await sleep(0.01);
-      gc!();
-    }
+    const kept = await survivors(stores);
     await pool.shutdown();
-    assert.equal(stores[0].deref(), undefined);
+    assert.deepEqual([stores.length, kept], [1, []]);
   };
   return run(main, { loopFactory: create });
 });

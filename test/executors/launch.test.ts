@@ -2,12 +2,22 @@
 // it leaves its pools idle, and not before its jobs have ended.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { isRunning, needsPosix } from '../process/support.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const tsx = fileURLToPath(import.meta.resolve('tsx/cli'));
@@ -66,3 +76,72 @@ for (const [extension, here] of [
     },
   );
 }
+
+const PERMISSION = [
+  process.versions.node.startsWith('20.') ? '--experimental-permission' : '--permission',
+  '--allow-fs-read=*',
+  '--allow-addons',
+];
+const PERMITTED = `
+  import * as aio from 'asyncio-ts';
+  const canWrite = () => process.permission.has('fs.write');
+  const works = [
+    async () => (await aio.createSubprocessShell('exit 7', { stdin: aio.DEVNULL })).wait(),
+    () => aio.toThread(canWrite),
+    () => new aio.ProcessPoolExecutor(1).with((pool) => pool.submit(canWrite)),
+  ];
+  for (const work of works) console.log(await aio.run(work).catch((e) => (e.cause ?? e).code));`;
+
+test('children and workers need permission, and pools pass the limits on', { skip }, async () => {
+  const refused = await node([...PERMISSION, 'permitted.mjs'], { 'permitted.mjs': PERMITTED });
+  assert.equal(refused, 'ERR_ACCESS_DENIED\n'.repeat(3));
+  const flags = [...PERMISSION, '--allow-child-process', '--allow-worker'];
+  assert.equal(await node([...flags, 'permitted.mjs']), '7\nfalse\nfalse\n');
+});
+
+test(
+  'a process whose parent died as it started runs no initializer',
+  { skip: skip || needsPosix.skip },
+  async () => {
+    // The preloaded module holds the worker back until it is an orphan.
+    const files = {
+      'orphan.cjs': `if (process.send && require('node:worker_threads').isMainThread) {
+      const parent = process.ppid;
+      require('node:fs').writeFileSync('pid', String(process.pid));
+      process.kill(parent, 'SIGKILL');
+      while (process.ppid === parent);
+    }`,
+      'orphan.mjs': `${IMPORT}
+      const initializer = () => require('node:fs').writeFileSync('initialized', '');
+      await new ProcessPoolExecutor({ initializer }).submit(() => {});`,
+    };
+    await assert.rejects(node(['--require', './orphan.cjs', 'orphan.mjs'], files));
+    const worker = Number(readFileSync(join(project, 'pid'), 'utf8'));
+    while (isRunning(worker)) await setTimeout(5);
+    assert.equal(existsSync(join(project, 'initialized')), false);
+  },
+);
+
+test("a terminated thread's sockets are closed", { skip }, async () => {
+  const output = await node(['sockets.mjs'], {
+    'connect.mjs': `import { openConnection, run } from 'asyncio-ts';
+      export default (port) =>
+        run(async () => {
+          const { reader, writer } = await openConnection({ host: '127.0.0.1', port });
+          writer.write('hello');
+          await reader.read();
+        });`,
+    'sockets.mjs': `import { once } from 'node:events';
+      import { createServer } from 'node:net';
+      import { ThreadPoolExecutor } from 'asyncio-ts';
+      const server = createServer().listen(0, '127.0.0.1');
+      await once(server, 'listening');
+      const module = new URL('connect.mjs', import.meta.url);
+      const pool = new ThreadPoolExecutor({ terminateOnCancel: true });
+      const job = pool.submit({ module }, server.address().port);
+      const [socket] = await once(server, 'connection');
+      socket.on('data', () => job.cancel()).on('error', () => {});
+      socket.on('close', () => server.close(() => console.log('closed')));`,
+  });
+  assert.equal(output, 'closed\n');
+});

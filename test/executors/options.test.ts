@@ -3,9 +3,12 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import {
+  CancelledError,
+  createTask,
   gather,
   ProcessPoolExecutor,
   run,
+  sleep,
   ThreadPoolExecutor,
   timeout,
   TimeoutError,
@@ -82,11 +85,32 @@ test('terminateOnCancel spares other jobs, and the worker when the job was only 
     }),
   ));
 
+test('a cancel at any turn of a job leaves a pool with terminateOnCancel usable', () =>
+  run(() =>
+    new ThreadPoolExecutor({ maxWorkers: 1, initializer() {}, terminateOnCancel: true }).with(
+      async (executor) => {
+        // The first finds the worker starting. Later ones come before and after the job is sent.
+        for (const turns of [1, 0, 1, 2]) {
+          const task = createTask(() => executor.submit(waitAt, sharedCells()));
+          for (let turn = 0; turn < turns; turn++) await sleep(0);
+          task.cancel();
+          await assert.rejects(task, CancelledError);
+          assert.equal(await executor.submit((n) => n, turns), turns);
+        }
+      },
+    ),
+  ));
+
 test('bad options are refused by the constructor', () => {
+  const unreadable = Object.defineProperty({}, 'a', {
+    enumerable: true,
+    get: () => assert.fail('no'),
+  });
   const calls: [object, RegExp][] = [
     [{ initializer: 'setUp' }, /initializer.* needs a function or/],
     [{ initializer: () => {}, initargs: 1 }, /initargs must be an array/],
     [{ initializer: () => {}, initargs: [() => {}] }, /initargs\[0\] cannot be cloned/],
+    [{ initializer() {}, initargs: [unreadable] }, /initargs\[0\] cannot be cloned: no/],
     [{ initargs: [] }, /there is none/],
     [{ terminateOnCancel: 'yes' }, /true or false/],
     [{ initArgs: [] }, /Spell it initargs/],

@@ -10,6 +10,8 @@ import {
 } from './load-job.js';
 import type { Reply, Request, Setup } from './messages.js';
 
+const READY: Reply = [false, [null]];
+
 interface JobModule {
   exports: Exports;
   host: JobHost;
@@ -26,8 +28,7 @@ export class JobRunner {
     this.#kind = kind;
   }
 
-  /** Never rejects. */
-  async setUp({ searchPaths, commonJsCopy, initializer }: Setup): Promise<Reply> {
+  setUp({ searchPaths, commonJsCopy }: Setup): Reply {
     this.#searchPaths = searchPaths;
     // In any other case, jobs import the very copy that this code belongs to.
     if (searchPaths !== null || commonJsCopy !== null) {
@@ -35,12 +36,18 @@ export class JobRunner {
     }
     try {
       if (commonJsCopy !== null) requireFrom(commonJsCopy)('asyncio-ts');
-      // Its result is of no use, and need not be one that can be cloned.
-      if (initializer !== null) await this.#call(initializer);
-      return this.#reply(jobHost, 'initializer', false, null);
+      return READY;
     } catch (error) {
-      return this.#failure(initializer, error);
+      return this.#reply(jobHost, 'setUp', true, error);
     }
+  }
+
+  /** Its result is of no use, and need not be one that can be cloned. */
+  initialize(initializer: Request, send: (reply: Reply) => void): void {
+    this.#call(initializer).then(
+      () => send(READY),
+      (error) => send(this.#failure(initializer, error)),
+    );
   }
 
   run(request: Request, send: (reply: Reply) => void): void {
@@ -71,8 +78,7 @@ export class JobRunner {
     return (isModule && this.#modules.get(code)?.host) || this.#latestHost;
   }
 
-  #failure(request: Request | null, error: unknown): Reply {
-    if (request === null) return this.#reply(jobHost, 'initializer', true, error);
+  #failure(request: Request, error: unknown): Reply {
     const [name, isModule, code] = request;
     const explained = isModule ? error : explainOuterVariable(error, code, name);
     return this.#reply(this.#hostOf(request), name, true, explained);

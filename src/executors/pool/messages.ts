@@ -21,8 +21,17 @@ export interface Setup {
   searchPaths: string[] | null;
   /** A file of the package, if job modules will get it as CommonJS, and so as another copy. */
   commonJsCopy: string | null;
-  initializer: Request | null;
 }
+
+/**
+ * The second message, if there is an initializer. It waits for the first reply, so that a process
+ * knows its parent before it runs any code of the user's.
+ */
+export interface Initialization {
+  initializer: Request;
+}
+
+export type PoolMessage = Setup | Initialization | Request;
 
 export interface ThreadChannel {
   port: MessagePort;

@@ -13,6 +13,12 @@ export class WorkerDiedError extends RuntimeError {
   }
 }
 
+const FAILURES = {
+  starting: 'could not start',
+  initializing: 'failed in its initializer',
+  ready: 'failed',
+};
+
 export interface WorkerEvents {
   /** It has started, and can take a job. */
   ready(): void;
@@ -27,13 +33,15 @@ export class PoolWorker {
   readonly #kind: WorkerKind;
   readonly #events: WorkerEvents;
   #link: WorkerLink | null = null;
-  #state: 'starting' | 'ready' | 'stopped' = 'starting';
+  readonly #initializer: Request | null;
+  #state: 'starting' | 'initializing' | 'ready' | 'stopped' = 'starting';
 
   constructor(kind: WorkerKind, initializer: Request | null, events: WorkerEvents) {
     this.#kind = kind;
     this.#events = events;
+    this.#initializer = initializer;
     try {
-      this.#start(initializer);
+      this.#start();
     } catch (cause) {
       void Promise.resolve().then(() => {
         this.#fail(cause);
@@ -62,7 +70,7 @@ export class PoolWorker {
     this.#link?.stop();
   }
 
-  #start(initializer: Request | null): void {
+  #start(): void {
     const entry = workerEntry();
     this.#link = (this.#kind === 'thread' ? startThread : startProcess)(entry, {
       replied: (reply) => this.#receive(reply),
@@ -74,21 +82,25 @@ export class PoolWorker {
       },
     });
     const { searchPaths, commonJsCopy } = entry;
-    // With nothing moved, since each worker needs the initializer's arguments.
-    this.#link.send({ searchPaths, commonJsCopy, initializer });
+    this.#link.send({ searchPaths, commonJsCopy });
   }
 
   #receive(reply: Reply): void {
     if (this.#state === 'stopped') return;
     if (this.#state === 'ready') return this.#events.replied(reply);
     const [failed, outcome] = reply;
-    if (failed) return this.#die('failed in its initializer', openSnapshot(outcome));
+    if (failed) return this.#fail(openSnapshot(outcome));
+    if (this.#state === 'starting' && this.#initializer !== null) {
+      this.#state = 'initializing';
+      // With nothing moved, since each worker needs the arguments.
+      return this.#link?.send({ initializer: this.#initializer });
+    }
     this.#state = 'ready';
     this.#events.ready();
   }
 
   #fail(cause: unknown): void {
-    this.#die(this.#state === 'starting' ? 'could not start' : 'failed', cause);
+    if (this.#state !== 'stopped') this.#die(FAILURES[this.#state], cause);
   }
 
   #die(how: string, cause?: unknown): void {

@@ -3,7 +3,7 @@ import { isMainThread, receiveMessageOnPort, Worker, workerData } from 'node:wor
 import { realNow } from '../../host/timers.js';
 import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
 import { JobRunner } from './job-runner.js';
-import type { Envelope, Reply, Request, Setup, ThreadChannel } from './messages.js';
+import type { Envelope, PoolMessage, Reply, ThreadChannel } from './messages.js';
 
 /** How long a thread blocks for its next job, before it leaves the waiting to Node's loop. */
 const LINGER_MS = 1;
@@ -18,7 +18,7 @@ const WATCHDOG = `
   setInterval(check, ${ORPHAN_CHECK_MS});
 `;
 
-function serve(kind: WorkerKind, send: (reply: Reply) => void): (message: Setup | Request) => void {
+function serve(kind: WorkerKind, send: (reply: Reply) => void): (message: PoolMessage) => void {
   const runner = new JobRunner(kind);
   // The worker may be stopped as soon as it has replied.
   const sendAfterOutput = (reply: Reply): void => {
@@ -28,7 +28,8 @@ function serve(kind: WorkerKind, send: (reply: Reply) => void): (message: Setup 
   };
   return (message) => {
     if (Array.isArray(message)) runner.run(message, sendAfterOutput);
-    else void runner.setUp(message).then(sendAfterOutput);
+    else if ('initializer' in message) runner.initialize(message.initializer, sendAfterOutput);
+    else send(runner.setUp(message));
   };
 }
 
@@ -44,7 +45,7 @@ function serveAsThread({ port, sent }: ThreadChannel): void {
     const next = receiveMessageOnPort(port);
     if (next !== undefined) receive(next.message);
   });
-  const receive = (message: Setup | Request): void => {
+  const receive = (message: PoolMessage): void => {
     received = (received + 1) | 0;
     run(message);
   };
@@ -58,7 +59,7 @@ function serveAsProcess(): void {
   const send = process.send!.bind(process);
   // A send fails only when the parent has gone.
   const receive = serve('process', (reply) => send({ asyncioPool: reply }, () => {}));
-  process.on('message', ({ asyncioPool }: Envelope<Setup | Request>) => receive(asyncioPool));
+  process.on('message', ({ asyncioPool }: Envelope<PoolMessage>) => receive(asyncioPool));
   process.on('disconnect', () => process.exit());
   // Windows itself ends a child of Node with its parent.
   if (process.platform !== 'win32') startWatchdog();

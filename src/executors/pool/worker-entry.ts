@@ -12,7 +12,7 @@ declare const __webpack_require__: unknown;
 const MAIN_ONLY =
   /^(-e|-p|-pe|-i|--(eval|print|interactive|input-type|inspect.*|watch.*|test.*))(=|$)/s;
 
-export type WorkerEntry = Omit<Setup, 'initializer'> &
+export type WorkerEntry = Setup &
   ({ file: string; source?: undefined } | { file?: undefined; source: string });
 
 /** This process's Node flags, without those for the main program, those `refused`, or their values. */

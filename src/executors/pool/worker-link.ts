@@ -1,9 +1,9 @@
 // All that a pool needs of a thread or a process.
 import type { TransferListItem } from 'node:worker_threads';
-import type { Reply, Request, Setup } from './messages.js';
+import type { PoolMessage, Reply } from './messages.js';
 
 export interface WorkerLink {
-  send(message: Setup | Request, transfers?: TransferListItem[]): void;
+  send(message: PoolMessage, transfers?: TransferListItem[]): void;
   /** Whether the worker keeps this process alive. At first it does. */
   keepAlive(alive: boolean): void;
   /** Ends the worker, whatever it is doing. */

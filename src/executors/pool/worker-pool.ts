@@ -27,7 +27,8 @@ export class WorkerPool {
   readonly #starting = new Set<PoolWorker>();
   /** Each with the time since which it has had no job, the earliest first. */
   readonly #idle = new Map<PoolWorker, number>();
-  readonly #busy = new Map<PoolWorker, Future>();
+  /** Each with the future of its job, until that is cancelled. */
+  readonly #busy = new Map<PoolWorker, Future | null>();
   /** Includes the workers that were stopped and have yet to exit. */
   #alive = 0;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -54,7 +55,7 @@ export class WorkerPool {
     future.addListener({
       loop: future.loop,
       immediate: true,
-      run: () => (this.#queue.delete(job) || this.#interrupt(future)) && this.#balance(),
+      run: () => (this.#queue.delete(job) || this.#disown(future)) && this.#balance(),
     });
     this.#balance();
   }
@@ -75,15 +76,17 @@ export class WorkerPool {
     const futures = [...this.#busy.values(), ...this.#queue.takeAll()];
     for (const worker of this.#busy.keys()) this.#retire(worker);
     this.close();
-    for (const future of futures) if (!future.done()) abandon(future);
+    for (const future of futures) if (future?.done() === false) abandon(future);
   }
 
-  /** Ends the worker that runs the job of `future`, if the pool is to. Returns whether it did. */
-  #interrupt(future: Future): boolean {
-    if (!this.#settings.terminateOnCancel) return false;
+  /** Lets go of a running job that nobody waits for. Returns whether that ended its worker. */
+  #disown(future: Future): boolean {
+    if (!future.cancelled()) return false;
     const worker = [...this.#busy.keys()].find((each) => this.#busy.get(each) === future);
-    if (worker !== undefined) this.#retire(worker);
-    return worker !== undefined;
+    if (worker === undefined) return false;
+    if (this.#settings.terminateOnCancel) this.#retire(worker);
+    else this.#busy.set(worker, null);
+    return this.#settings.terminateOnCancel;
   }
 
   /** Hands out jobs, then starts or stops workers to suit what is left. */
@@ -155,11 +158,11 @@ export class WorkerPool {
   }
 
   #finish(worker: PoolWorker, [failed, outcome]: Reply): void {
-    const future = this.#busy.get(worker)!;
+    const future = this.#busy.get(worker);
     // Calls travel on other channels than results, and those that the job made come first.
     receivePendingCalls();
     this.#release(worker);
-    if (future.done()) return;
+    if (!future || future.done()) return;
     if (failed) future.setException(openSnapshot(outcome));
     else future.setResult(openSnapshot(outcome));
   }
@@ -170,7 +173,7 @@ export class WorkerPool {
     const future = this.#starting.has(worker) ? next?.future : this.#busy.get(worker);
     if (this.#idle.has(worker)) warn('ASYNCIO_WORKER_DIED', `Between jobs: ${error.message}`);
     this.#forget(worker);
-    if (future !== undefined && !future.done()) future.setException(error);
+    if (future?.done() === false) future.setException(error);
     this.#balance();
   }
 
