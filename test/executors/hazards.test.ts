@@ -22,6 +22,7 @@ import { test } from '../support/harness.js';
 import { open, sharedCells, waitAt } from './support.js';
 
 const module = fileURLToPath(new URL('fixtures/hazards.ts', import.meta.url));
+const bundled = await bundle(new URL('fixtures/hazards.ts', import.meta.url));
 const program = (name: string) => ['--import=tsx', module, name];
 
 /** The indexes of the objects that repeated collections do not free. */
@@ -74,8 +75,7 @@ test('process.exit() waits for a thread that is binding', async (t) => {
 });
 
 test("process.exit() waits for a user's own worker that is binding", async (t) => {
-  const file = await bundle(new URL('fixtures/hazards.ts', import.meta.url));
-  const { code, lines } = await follow(t, process.execPath, [file, 'exitOwn']).ended;
+  const { code, lines } = await follow(t, process.execPath, [bundled, 'exitOwn']).ended;
   assert.deepEqual([code, lines], [0, ['bound: 1']]);
 });
 
