@@ -4,10 +4,11 @@ import { loadFields } from './fields.js';
 const WARM_UP_ROUNDS = 2;
 
 /** Times header parsing in CPU time. */
-export default async function measure({ quick, progress }) {
+export default async function measure({ quick, headlineOnly, progress }) {
   const { fields, origin } = loadFields();
-  const [ours, postal, python] = [asyncioTs(fields), await postalMime(fields), cpython(fields)];
-  const all = [ours, postal, python];
+  const [ours, postal] = [asyncioTs(fields), await postalMime(fields)];
+  const python = headlineOnly ? null : cpython(fields);
+  const all = python ? [ours, postal, python] : [ours, postal];
   const contenders = all.filter(({ missing }) => !missing);
   const samples = Object.fromEntries(contenders.map(({ name }) => [name, []]));
   progress(`parsing ${fields.length} fields, ${origin}`);
@@ -29,7 +30,8 @@ export default async function measure({ quick, progress }) {
       higherIsBetter: false,
       samples,
       ours: ours.name,
-      targets: { [python.name]: 15, [postal.name]: 1 },
+      headline: [postal.name],
+      targets: { ...(python && { [python.name]: 15 }), [postal.name]: 1 },
       skipped: Object.fromEntries(absent.map(({ name, missing }) => [name, missing])),
     },
   ];

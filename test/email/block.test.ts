@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { inspect } from 'node:util';
 import {
   Address,
+  BaseHeader,
   createHeaders,
   HeaderRegistry,
   parseHeaders,
@@ -140,4 +141,16 @@ test('JSON.stringify and console.log show the headers', () => {
     headers: [{ name: 'Subject', value: 'é' }],
   });
   assert.match(inspect(block), /name: 'Subject', value: 'é'/);
+});
+
+test("a block's registry decides the types of its values and headers", () => {
+  class Tagged extends BaseHeader {
+    readonly tag = 'mine';
+  }
+  const block = createHeaders({ registry: new HeaderRegistry({ baseClass: Tagged }) });
+  block.set('Date', new Date(0));
+  block.set('References', { text: '<a@b>' });
+  assert.deepEqual([block.get('Date')?.tag, block.get('References')?.ids], ['mine', ['<a@b>']]);
+  // @ts-expect-error A date is no subject.
+  assert.throws(() => block.set('Subject', new Date(0)), TypeError);
 });
