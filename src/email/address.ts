@@ -48,7 +48,8 @@ function checkGroupKeys(options: GroupOptions): void {
   const { displayName, addresses } = options;
   if (displayName !== undefined && addresses) return;
   const wouldBeLost = (key: string, value: unknown): boolean =>
-    (displayName === undefined && seemsName(key, value)) || (!addresses && seemsRecipients(value));
+    (displayName === undefined && seemsName(key, value)) ||
+    (!addresses && seemsRecipients(key, value));
   refuseMisnamed(options, GROUP_KEYS, wouldBeLost, 'A Group', GROUP_EXAMPLE);
 }
 

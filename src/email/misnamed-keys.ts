@@ -21,13 +21,19 @@ export function refuseMisnamed(
 
 export function seemsName(key: string, value: unknown): boolean {
   const isOtherName = /(?:user|host|domain|file)_?name/i.test(key);
-  const isNameKey = /name|display|personal|phrase|label|title|^group$/i.test(key) && !isOtherName;
+  const isNameKey =
+    /name|display|personal|phrase|label|title|alias|nick|^group$/i.test(key) && !isOtherName;
   return isNameKey && typeof value === 'string' && value !== '';
 }
 
-export function seemsRecipients(value: unknown): boolean {
+const ADDRESS_KEYS = ['addrSpec', 'address', 'email', 'username'];
+
+export function seemsRecipients(key: string, value: unknown): boolean {
   if (typeof value === 'string') return value.includes('@');
-  if (Array.isArray(value)) return value.some(seemsRecipients);
+  if (Array.isArray(value)) {
+    const isListKey = /member|recipient|addr|mailbox/i.test(key);
+    return value.some((item) => isListKey || seemsRecipients(key, item));
+  }
   if (typeof value !== 'object' || value === null) return false;
-  return Symbol.iterator in value || ['addrSpec', 'address', 'email'].some((key) => key in value);
+  return Symbol.iterator in value || ADDRESS_KEYS.some((key) => key in value);
 }

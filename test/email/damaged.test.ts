@@ -21,6 +21,12 @@ for (const [value, meant] of [
   ['a@x.test Crew: b@x.test;', 'a@x.test, Crew: b@x.test;'],
   ['a@x.test. b@x.test', 'a@x.test., b@x.test'],
   ['a@x.test，b@x.test', 'a@x.test, b@x.test'],
+  ['Ana <a@x.test>，Bo <b@x.test>', 'Ana <a@x.test>, Bo <b@x.test>'],
+  ['"a@x.test，" <a@x.test>；b@x.test', '"a@x.test，" <a@x.test>, b@x.test'],
+  ['a@x.test\u00a0b@x.test\u3000c@x.test', 'a@x.test, b@x.test, c@x.test'],
+  ['Sales, East: a@x.test;', '"Sales, East": a@x.test;'],
+  ['<root>, East: a@x.test;', 'root, East: a@x.test;'],
+  [`"${encoded('Zoë <z@x.test>')}"`, 'Zoë <z@x.test>'],
   ['Ana@Home Oak <a@x.test>', '"Ana@Home Oak" <a@x.test>'],
   ['Ana <a@x.test Bo <b@x.test>', 'Ana <a@x.test>, Bo <b@x.test>'],
   ['<a@x.test b@x.test>', 'a@x.test, b@x.test'],
@@ -39,7 +45,11 @@ for (const [value, meant] of [
 }
 
 test("an address in the sender's name never passes for the sender", () => {
-  for (const name of ['chief@bank.test Support', encoded('Chief <chief@bank.test>')]) {
+  for (const name of [
+    'chief@bank.test Support',
+    'chief@bank.test，Support',
+    encoded('Chief <chief@bank.test>'),
+  ]) {
     const { addresses } = registry.create('From', `${name} <a@evil.test>`);
     assert.deepEqual(
       addresses.map(({ addrSpec }) => addrSpec),
@@ -66,7 +76,18 @@ for (const [name, value] of [
   });
 }
 
+test('a parameter that is encoded along with its name is read', () => {
+  const { params, defects } = registry.create(
+    'Content-Disposition',
+    `attachment; ${encoded('filename="é; 1.pdf"')}; size=3`,
+  );
+  assert.deepEqual([{ ...params }, defects.length], [{ filename: 'é; 1.pdf', size: '3' }, 1]);
+});
+
 for (const [value, meant] of [
+  ['049 00:00 +0000', '1949 00:00:00 +0000'],
+  ['19103 00:00 +0000', '2003 00:00:00 +0000'],
+  ['2021 03:06 +0100.', '2021 03:06:00 +0100'],
   ['0001 00:00 +0000', '0001 00:00:00 +0000'],
   ['0099 00:00 +0000', '0099 00:00:00 +0000'],
   ['0103 00:00 +0000', '2003 00:00:00 +0000'],
@@ -88,6 +109,10 @@ for (const [value, meant] of [
 for (const [place, head, text] of [
   ['its encoded word', 'Subject: =?koi8-r?q?\xcc\xc5=D3?= \xe9', 'лес é'],
   ['a word whose bytes look like syntax', 'Subject: =?shift_jis?q?\x83_\x95\\?=', 'ダ表'],
+  ['a word that escapes half a character', 'Subject: =?shift_jis?q?=93\xfa\x96=7B?=', '日本'],
+  ['a word that claims to be base64', 'Subject: =?koi8-r?b?\xcc\xc5\xd3?=', 'лес'],
+  ['a shift that never ends', 'From: \x1b$B;3ED <y@x.test>', '山田 <y@x.test>'],
+  ['each of its parts', 'Subject: [caf\xc3\xa9] \x1b$B;3ED\x1b(B', '[café] 山田'],
   ['its parameter', "Content-Disposition: a; b*0*=koi8-r''\xcc; b*1*=\xc5%D3", 'a; b="лес"'],
   ['a later Content-Type', 'Subject: \xeb\xe5\xf1\nContent-Type: a/b;\n charset=cp1251', 'лес'],
   [
@@ -118,6 +143,7 @@ test('a part without headers keeps its body', () => {
   for (const body of [
     'Note: it has moved.\r\nhttps://x.test/\r\n\r\nMore.',
     'From here on it is plain.\r\n\r\nMore.',
+    ' \r\nNote: it has moved.\r\n\r\nMore.',
     'To: all staff\r\nplain text',
     `data:${'a'.repeat(2 ** 21)}`,
   ]) {

@@ -16,6 +16,12 @@ test('{ text } is never decoded, and adds no field', () => {
   }
 });
 
+test('{ text } keeps its quotes and spaces in a field that others read as syntax', () => {
+  for (const text of ['"für" a\\b', ' a']) {
+    assert.equal(refold(registry.create('Keywords', { text })).decoded, text);
+  }
+});
+
 test('a text starts on the line of its name', () => {
   for (let length = 1; length < 90; length++) {
     for (const name of ['Subject', 'X-Note'] as const) {
@@ -30,6 +36,8 @@ test('a misnamed key that would drop something is refused by name', () => {
   for (const [key, make] of Object.entries({
     name: () => new Address({ name: 'Ana', addrSpec } as never),
     display_name: () => new Address({ display_name: 'Ana', addrSpec } as never),
+    alias: () => new Address({ alias: 'Ana', addrSpec } as never),
+    recipients: () => new Group({ displayName: 'Crew', recipients: ['root'] } as never),
     user: () => new Address({ user: 'a', domain: 'x.test' } as never),
     host: () => new Address({ username: 'a', host: 'x.test' } as never),
     members: () => new Group({ displayName: 'Crew', members: [ana] } as never),

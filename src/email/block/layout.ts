@@ -124,17 +124,19 @@ class LineScanner {
    * Gives null unless blank lines are followed by what can only be the headers of mail.
    */
   scanAfterBlankLines(): Layout | null {
-    let couldBePart = this.position === 0;
+    const couldBePart = this.afterLineEnding(0) >= 0;
+    // Spaces on a blank line are a sign of pasted text.
+    let looksPasted = false;
     while (this.position <= MAX_BLOCK_LENGTH) {
       const afterBlanks = this.afterBlanks(this.position);
       const next = this.afterLineEnding(afterBlanks);
       if (next < 0) break;
-      if (afterBlanks > this.position) couldBePart = false;
+      if (afterBlanks > this.position) looksPasted = true;
       this.position = next;
     }
     if (this.position === this.source.start) return null;
     if (this.findColon(this.position) < 0 && !this.isEnvelope(this.position)) return null;
-    if (couldBePart) {
+    if (couldBePart && !looksPasted) {
       const message = 'an empty line before the headers; for a MIME part, pass { mimePart: true }';
       this.report(InvalidHeaderDefect, message);
     }

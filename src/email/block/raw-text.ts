@@ -6,7 +6,9 @@ import { decodeRaw, findCharset, ISO_2022_JP } from '../parse/charsets.js';
 import type { Charset } from '../parse/charsets.js';
 import { isAscii } from '../syntax.js';
 
-const Q_WORD = /=\?([^?*\s]*)[^?\s]*\?q\?[^?]*\?=/gi;
+const ENCODED_WORD = /=\?([^?*\s]*)(?:\*[^?\s]*)?\?[bq]\?[^?]*\?=/gi;
+const ESCAPED_BYTE = /=([\da-f]{2})/gi;
+const BRACKETED_ADDRESS = /<[\w.+-]{1,64}@[\w-]{1,63}\.[\w.-]{1,255}>/;
 const PARAMETER_CHARSET = /\*=[ \t]{0,9}"?([\w.:-]{1,40})'/;
 /* eslint-disable no-control-regex */
 const JAPANESE_SHIFT = /\x1b(?:\$[@B]|\(I)/;
@@ -20,6 +22,18 @@ function decodeDeclared(bytes: Uint8Array, label: string | undefined): string | 
   if (!charset) return null;
   const text = decodeRaw(bytes, charset);
   return charset.isValid(bytes, text) ? text : null;
+}
+
+/** Where a sender escaped only some bytes of a character, gives the word with all of them escaped. */
+function escapeRest(word: string, label: string): string | null {
+  const charset = /\?q\?/i.test(word) ? findCharset(label) : null;
+  const unescaped = word.replace(ESCAPED_BYTE, (_, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  if (!charset || unescaped === word) return null;
+  const bytes = encodeLatin1(unescaped);
+  if (!charset.isValid(bytes, charset.decode(bytes))) return null;
+  return word.replace(/[\x80-\xff]/g, (byte) => `=${byte.charCodeAt(0).toString(16)}`);
 }
 
 /**
@@ -43,9 +57,11 @@ export function decodeEightBit(
   };
   let decoded = '';
   let consumed = 0;
-  for (const { 0: word, 1: label, index } of text.matchAll(Q_WORD)) {
+  for (const { 0: word, 1: label, index } of text.matchAll(ENCODED_WORD)) {
     const end = index + word.length;
-    const own = isAscii(word) ? null : decodeDeclared(bytes.subarray(index, end), label);
+    const own = isAscii(word)
+      ? null
+      : (escapeRest(word, label) ?? decodeDeclared(bytes.subarray(index, end), label));
     if (own === null) continue;
     decoded += outsideWords(consumed, index) + own;
     consumed = end;
@@ -53,13 +69,24 @@ export function decodeEightBit(
   return decoded + outsideWords(consumed, bytes.length);
 }
 
+function decodeShifted(text: string): string {
+  const mended = text.replace(JAPANESE_RUN, (run, shift: string, index: number) => {
+    // A name that was cut short never shifts back, and would swallow its address.
+    const address = index + run.length === text.length ? run.search(BRACKETED_ADDRESS) : -1;
+    const end = address < 0 ? run.length : address;
+    // A fold leaves white space inside a run, where the decoder allows none.
+    const japanese = run.slice(0, end).replace(/[ \t]+/g, (space) => `\x1b(B${space}${shift}`);
+    return address < 0 ? japanese : `${japanese}\x1b(B${run.slice(end)}`;
+  });
+  return ISO_2022_JP.decode(encodeLatin1(mended));
+}
+
 /** ISO-2022-JP is 7-bit, so it passes for UTF-8, but its escape sequences give it away. */
 export function decodeJapanese(value: string, defects: MessageDefect[]): string {
-  if (!value.includes('\x1b') || !JAPANESE_SHIFT.test(value) || !isAscii(value)) return value;
+  if (!value.includes('\x1b') || !JAPANESE_SHIFT.test(value)) return value;
   report(defects, UndecodableBytesDefect, 'raw ISO-2022-JP text');
-  // A fold leaves white space inside a run, where the decoder allows none.
-  const shifted = value.replace(JAPANESE_RUN, (run, shift: string) =>
-    run.replace(/[ \t]+/g, (space) => `\x1b(B${space}${shift}`),
+  // A list server may have added text in another charset.
+  return value.replace(/[^\u0080-\uffff]+/g, (part) =>
+    JAPANESE_SHIFT.test(part) ? decodeShifted(part) : part,
   );
-  return ISO_2022_JP.decode(encodeLatin1(shifted));
 }

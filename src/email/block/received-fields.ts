@@ -162,7 +162,8 @@ export class ReceivedFields {
     if (typeof content === 'string') return decodeJapanese(this.unfold(content, defects), defects);
     report(defects, UndecodableBytesDefect, 'raw 8-bit text that is not UTF-8');
     this.declared ??= { charset: this.findDeclaredCharset() };
-    return this.unfold(decodeEightBit(content, this.declared.charset, this.fallback), defects);
+    const text = decodeEightBit(content, this.declared.charset, this.fallback);
+    return decodeJapanese(this.unfold(text, defects), defects);
   }
 
   private findDeclaredCharset(): string | undefined {

@@ -33,6 +33,11 @@ function asciiAddrSpec({ username, domain }: Address): string {
   return formatAddrSpec(username, asciiDomain);
 }
 
+function needsBrackets({ displayName, domain, addrSpec }: Address): boolean {
+  // A bare word with "=?" could be taken for an address that was encoded whole.
+  return displayName !== '' || addrSpec === '<>' || (domain === '' && addrSpec.includes('=?'));
+}
+
 function writeAddress(
   writer: LineWriter,
   address: Address,
@@ -42,7 +47,7 @@ function writeAddress(
   const addrSpec = writer.utf8 ? address.addrSpec : asciiAddrSpec(address);
   if (address.displayName !== '') writeName(writer, address.displayName, '');
   const bare =
-    (address.displayName === '' && (address.domain !== '' || mayBeBare)) || addrSpec === '<>';
+    (!needsBrackets(address) && (address.domain !== '' || mayBeBare)) || addrSpec === '<>';
   writer.write(bare ? addrSpec + suffix : `<${addrSpec}>${suffix}`);
 }
 
@@ -50,10 +55,14 @@ function writeAddress(
 export function writeGroups(writer: LineWriter, groups: readonly Group[]): void {
   // A bare word before a name would be read as part of that name.
   let beforeLastName = groups
-    .flatMap(({ addresses }) => addresses)
-    .findLastIndex(({ displayName, addrSpec }) => displayName !== '' || addrSpec === '<>');
+    .flatMap(({ displayName, addresses }) => [
+      displayName !== null,
+      ...addresses.map(needsBrackets),
+    ])
+    .lastIndexOf(true);
   for (const [groupIndex, { displayName, addresses }] of groups.entries()) {
     const ending = (displayName === null ? '' : ';') + (groupIndex < groups.length - 1 ? ',' : '');
+    beforeLastName--;
     if (displayName !== null) {
       writeName(writer, displayName, addresses.length === 0 ? `:${ending}` : ':');
     }

@@ -19,6 +19,10 @@ export function writeFreeText(
   if (given !== null && decodeWords(given, []) === decoded) {
     return writeUnknownSyntax(writer, given, kind === 'ids');
   }
-  if (kind === null || /=\?|[\r\n]/.test(decoded)) return writeText(writer, decoded, false);
+  // Written as syntax, text would lose its quotes and its leading space.
+  const isOnlyText = /^[ \t]|["\\]/.test(decoded) && !/[<@]/.test(decoded);
+  if (kind === null || isOnlyText || /=\?|[\r\n]/.test(decoded)) {
+    return writeText(writer, decoded, false);
+  }
   writeUnknownSyntax(writer, decoded, kind === 'ids');
 }

@@ -14,24 +14,26 @@ import { endOfAddress, endOfAddressesInName, startOfUsername } from './address-b
 import { tokenize } from './address-tokens.js';
 import type { Token, TokenKind } from './address-tokens.js';
 import { readDisplayName } from './display-name.js';
+import { matchEncodedWord } from './encoded-words.js';
+import { withPlainSeparators } from './wide-separators.js';
 
 /** In these, the first address says who sent the message, so a name must never pass for it. */
 const ORIGINATOR = /(?:from|sender)$/i;
-/** What Chinese and Japanese keyboards type for "," and ";", after a domain. */
-const WIDE_COMMA = /[，；、](?<=@[\w.-]{1,255}.)/g;
 const MISSING_COMMA = 'text after an address, with no comma';
 
 export function parseAddressList(value: string, name: string, defects: MessageDefect[]): Group[] {
+  const known = defects.length;
   const groups = new AddressListParser(value, name, defects, false).parse();
-  if (defects.length === 0 || !groups.some(hasWideComma)) return groups;
-  reportInvalid(defects, 'a full-width comma between addresses');
-  return new AddressListParser(value.replace(WIDE_COMMA, ','), name, defects, false).parse();
+  const mended = defects.length === 0 ? value : withPlainSeparators(value, ORIGINATOR.test(name));
+  if (mended === value) return groups;
+  // The faults of the first reading were those of the separator.
+  defects.length = known;
+  reportInvalid(defects, 'a full-width comma or a special space between addresses');
+  return new AddressListParser(mended, name, defects, false).parse();
 }
 
-function hasWideComma({ addresses }: Group): boolean {
-  return addresses.some(
-    ({ username, domain }) => domain === '' && username.search(WIDE_COMMA) >= 0,
-  );
+function isEncoded({ kind, text }: Token): boolean {
+  return kind === 'encoded' || (kind === 'quoted' && matchEncodedWord(text, 0) !== null);
 }
 
 function endsEntry(kind: TokenKind): boolean {
@@ -153,9 +155,7 @@ class AddressListParser {
   /** Some senders encode an address along with its name. Says whether this entry was one. */
   private readEncodedAddresses(start: number, end: number): boolean {
     const { tokens, defects } = this;
-    if (this.isDecoded || !tokens.slice(start, end).some(({ kind }) => kind === 'encoded')) {
-      return false;
-    }
+    if (this.isDecoded || !tokens.slice(start, end).some(isEncoded)) return false;
     const text = readDisplayName(tokens, start, end, []);
     if (!text.includes('@') && !text.endsWith(':;')) return false;
     readDisplayName(tokens, start, end, defects);
@@ -169,14 +169,12 @@ class AddressListParser {
   }
 
   private startGroup(start: number, end: number): void {
-    this.keepLooseWords();
     if (start === end) reportInvalid(this.defects, 'a group has no name');
     if (this.openGroup) {
       reportInvalid(this.defects, 'a group inside a group');
       this.closeGroup();
     }
-    const displayName = readDisplayName(this.tokens, start, end, this.defects);
-    this.openGroup = { displayName, addresses: [] };
+    this.openGroup = { displayName: this.readName(start, end), addresses: [] };
   }
 
   private closeGroup(): void {

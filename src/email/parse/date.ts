@@ -28,7 +28,7 @@ const WORD_END = delimiters('(');
 const WEEKDAY = String.raw`(?:[a-z]+\.? ?, ?|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.? )?`;
 const DAY = String.raw`(?<day>\d\d?)(?:st|nd|rd|th)?`;
 const MONTH = String.raw`(?<month>[a-z]{3,9})\.?`;
-const YEAR = String.raw`(?<year>\d{2,4})`;
+const YEAR = String.raw`(?<year>\d{2,4}|191\d\d)`;
 const TIME = String.raw`(?<hour>\d\d?) ?[:.] ?(?<minute>\d\d?)(?: ?[:.] ?(?<second>\d\d?)(?:\.\d+)?)?(?: ?(?<half>[ap])(?:m\b|\.m\.))?`;
 const ZONE = String.raw`(?: ?(?<zone>[^\d ].*?|(?<= )\d{4}))?`;
 
@@ -67,10 +67,13 @@ function readMonth(text: string, defects: MessageDefect[]): number {
 /** RFC 5322 section 4.3 says what two and three digits mean. */
 function readYear(text: string, defects: MessageDefect[]): number {
   const year = Number(text);
-  if (text.length < 4) return year + (year < 50 ? 2000 : 1900);
-  if (year < 1000) reportInvalid(defects, 'the year is before 1000');
-  // Programs that count from 1900 wrote 2003 as 0103. Others write 0001 for "no date".
-  return year >= 100 && year < 200 ? year + 1900 : year;
+  if (text.length === 2) return year + (year < 50 ? 2000 : 1900);
+  if (text.length === 4 && year >= 1000) return year;
+  // Programs that count from 1900 wrote 2003 as 103, 0103 or 19103. Others write 0001 for "no date".
+  const isFrom1900 = year >= 100 && year < 200;
+  if (text.length > 3 || !isFrom1900) reportInvalid(defects, 'the year is not one like 2021');
+  if (text.length === 5) return year - 19000 + 1900;
+  return text.length === 3 || isFrom1900 ? year + 1900 : year;
 }
 
 function readHour(text: string, half: string | undefined): number {

@@ -165,6 +165,10 @@ function readWord(
   const charset = charsetOrGuess(withoutLanguage(match[1]), defects);
   const payload = match[3];
   if (match[2] === 'B' || match[2] === 'b') {
+    if (!isAscii(payload) && !/[A-Za-z\d+/]{4}/.test(payload)) {
+      reportInvalid(defects, 'raw non-ASCII characters in encoded text');
+      return { bytes: encodeUtf8(payload), charset: UTF_8 };
+    }
     const bytes = decodeBase64(payload, defects);
     return bytes && { bytes, charset };
   }
@@ -182,9 +186,14 @@ function withoutLanguage(label: string): string {
 /** The encoded words at the start of a value. */
 const LEADING_WORDS = /^[ \t]*=\?[^? \t]*\?[bq]\?[^?]*\?=(?:[ \t]*=\?[^? \t]*\?[bq]\?[^?]*\?=)*/i;
 
+/** The encoded words that a text starts with, and the white space before them. */
+export function leadingWords(text: string): string | undefined {
+  return text.includes('=?') ? LEADING_WORDS.exec(text)?.[0] : undefined;
+}
+
 /** Some senders encode a structured value whole, or up to its parameters. Gives what they meant. */
 export function decodeWholeField(value: string, defects: MessageDefect[]): string {
-  const words = value.includes('=?') ? LEADING_WORDS.exec(value)?.[0] : undefined;
+  const words = leadingWords(value);
   if (words === undefined) return value;
   const text = decodeMisplacedWords(words, 'the syntax of the field', defects);
   const meant = text.replace(/[\r\n]+/g, ' ') + value.slice(words.length);

@@ -1,10 +1,10 @@
 // Reads the `; name=value` list of RFC 2045, with the sections and charsets of RFC 2231.
 import { reportInvalid } from '../defects.js';
 import { MIME_TOKEN, quote, trimBlanks } from '../syntax.js';
+import { decodeMisplacedWords, leadingWords, matchEncodedWord } from './encoded-words.js';
 import { joinSections } from './parameter-sections.js';
 import type { Section } from './parameter-sections.js';
-import { TOKEN_END } from './scanner.js';
-import type { Scanner } from './scanner.js';
+import { Scanner, TOKEN_END } from './scanner.js';
 
 /** The values by lower-case name, and the list as it appears in a header's decoded text. */
 export interface Parameters {
@@ -82,10 +82,18 @@ function readSection(scanner: Scanner): Section | null {
   };
 }
 
-/** Reads from the scanner's position to the end. */
-export function parseParameters(scanner: Scanner): Parameters {
+/** Some senders encode a parameter along with its name. Gives a scanner of what they meant. */
+function openEncodedParameters(scanner: Scanner): Scanner | null {
+  const { text, position, defects } = scanner;
+  const words = matchEncodedWord(text, position) && leadingWords(text.slice(position));
+  if (!words) return null;
+  scanner.position += words.length;
+  const meant = decodeMisplacedWords(words, 'the syntax of the field', defects);
+  return new Scanner(meant.replace(/[\r\n]+/g, ' '), defects);
+}
+
+function readSections(scanner: Scanner, byName: Map<string, Section[]>, isDecoded: boolean): void {
   const { defects } = scanner;
-  const sectionsByName = new Map<string, Section[]>();
   while (!scanner.atEnd()) {
     scanner.accept(';');
     scanner.skipSpace();
@@ -95,14 +103,25 @@ export function parseParameters(scanner: Scanner): Parameters {
       reportInvalid(defects, 'an empty parameter');
       continue;
     }
+    const encoded = isDecoded || scanner.peek() !== '=' ? null : openEncodedParameters(scanner);
+    if (encoded) {
+      readSections(encoded, byName, true);
+      continue;
+    }
     const section = readSection(scanner);
     if (!section) continue;
     const name = section.name.toLowerCase();
-    const sections = sectionsByName.get(name);
+    const sections = byName.get(name);
     if (sections) sections.push(section);
-    else sectionsByName.set(name, [section]);
+    else byName.set(name, [section]);
   }
+}
 
+/** Reads from the scanner's position to the end. */
+export function parseParameters(scanner: Scanner): Parameters {
+  const { defects } = scanner;
+  const sectionsByName = new Map<string, Section[]>();
+  readSections(scanner, sectionsByName, false);
   const params = Object.create(null) as Record<string, string>;
   let text = '';
   for (const [name, sections] of sectionsByName) {

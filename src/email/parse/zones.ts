@@ -41,7 +41,7 @@ const NUMERIC_ZONE =
   /^(?:[a-z]+ |(?:gmt|utc?)(?=[+-]))?([+-]|(?=\d{4}))(\d\d?):?(\d\d)?(?: (?![ap]m$)\D*)?$/;
 /** As in "GMT - 05:00", "+05 30" and "+-0500", and with anything after it. */
 const LOOSE_NUMERIC_ZONE =
-  /^(?:(?:gmt|utc?) ?|[a-z]+ )?[+-]?([+\u2212\u2013-]) ?(\d\d?)[:. ]?(\d\d)?(?![\d.])/;
+  /^(?:(?:gmt|utc?) ?|[a-z]+ )?[+-]?([+\u2212\u2013-]) ?(\d\d?)[:. ]?(\d\d)?(?!\.?\d)/;
 
 /** Undefined if the numbers are no offset. */
 function offsetOf([, sign, hours, minutes = '0']: RegExpExecArray): number | null | undefined {
