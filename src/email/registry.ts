@@ -83,7 +83,7 @@ export type HeaderFor<Name extends string, Registry = HeaderRegistry> =
 
 /** What a registry accepts as the value for a name: `HeaderValueFor<'To'>`. */
 export type HeaderValueFor<Name extends string, Registry = HeaderRegistry> =
-  Registry extends HeaderRegistry<BaseHeader, infer Default, infer UseDefaultMap, infer Added>
+  Registry extends HeaderRegistry<infer _Base, infer Default, infer UseDefaultMap, infer Added>
     ? ValueOf<ClassFor<Name, Mapped<UseDefaultMap, Added>, Default>>
     : string;
 

@@ -3,12 +3,17 @@
 const NOT_DOT_ATOM = /[^\w!#$%&'*+/=?^`{|}~.\u0080-\uffff-]/;
 const DOMAIN_LITERAL = /^\[(?:[ -Z^-~]|\\[[\\\]]){0,255}\]$/;
 const NON_ASCII = /[\u0080-\uffff]/;
+const NOT_PRINTABLE_ASCII = /[^\t -~]/;
 
 /** Characters that mean something in an address list, and the opening of an encoded word. */
 export const PHRASE_SYNTAX = /[()<>@,:;.\\"[\]]|=\?/;
 
 export function isAscii(text: string): boolean {
   return !NON_ASCII.test(text);
+}
+
+export function isPrintableAscii(text: string): boolean {
+  return !NOT_PRINTABLE_ASCII.test(text);
 }
 
 export function isBlank(code: number): boolean {

@@ -183,3 +183,18 @@ test('a control character in an Address is a defect of its header', () => {
   const to = registry.create('To', new Address({ username: 'a\0', domain: 'x.test' }));
   assert.deepEqual(defectNames(to), ['NonPrintableDefect']);
 });
+
+test('a plain mailbox reads the same alone as before a space', () => {
+  for (const value of [
+    'a.b+c@x-y.test',
+    '<a@xn--bcher-kva.test>',
+    "Ana O'Oak-Elm <a@x.test>",
+    '" Oak,  Ana " <a@x.test>',
+    '"" <a@x>',
+    '"=?utf-8?q?a?=" <a@x.test>',
+    '"a\\b" <a@x.test>',
+  ]) {
+    const [alone, spaced] = [value, `${value} `].map((text) => registry.create('To', text));
+    assert.deepEqual([alone.groups, alone.defects], [spaced.groups, spaced.defects]);
+  }
+});

@@ -154,3 +154,18 @@ test("a block's registry decides the types of its values and headers", () => {
   // @ts-expect-error A date is no subject.
   assert.throws(() => block.set('Subject', new Date(0)), TypeError);
 });
+
+test('look-ups and repeats are right in a long block, however often they are asked for', () => {
+  const names = Array.from({ length: 3000 }, (_, n) => `X-${n % 1500}`);
+  const fields = names.map((name, n) => `${name}: ${n}\r\n`).join('');
+  const block = parseHeaders(`To: a@x.test\r\n${fields}TO: b@x.test\r\n\r\n`);
+  for (let n = 0; n < 1500; n++) {
+    assert.deepEqual(block.getAll(`x-${n}`).map(String), [`${n}`, `${n + 1500}`]);
+  }
+  assert.deepEqual(
+    block.getAll('To').map(({ defects }) => defects.map(({ name }) => name)),
+    [[], ['DuplicateHeaderDefect']],
+  );
+  block.delete('X-7');
+  assert.deepEqual([block.get('X-7'), block.size, { ...block }.defects.length], [null, 3000, 1]);
+});

@@ -11,7 +11,7 @@ import { Random } from '../support/random.js';
 import { addressList, foldOptions, list, parameterSet, subject } from './generators.js';
 import { mailboxes, meaningOf, refold, registry } from './support.js';
 
-const SEEDS = Number(process.env.EMAIL_SEEDS ?? 1500);
+const SEEDS = Number(process.env.EMAIL_SEEDS ?? (process.env.TEST_LONG ? 1500 : 500));
 const NAMES = [
   'Subject',
   'Sender',

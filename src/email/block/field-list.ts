@@ -12,14 +12,27 @@ interface AddedField {
 /** A number stands for a field as it came. */
 type Field = number | AddedField;
 
-/** An index by name takes more memory than the fields, so the first look-ups search instead. */
+/** Indexing costs as much as many searches, and most programs look up only a few names. */
 const SEARCHES_BEFORE_INDEX = 32;
+/** A list for each name would take more memory than the fields, so names share this many. */
+const BUCKETS = 1024;
+/** Random, so that a sender cannot choose names that all share one list. */
+const HASH_FACTOR = (Math.random() * 2 ** 31) | 0x10001;
+
+function bucketOf(lowerCase: string): number {
+  let hash = 0;
+  for (let index = 0; index < lowerCase.length; index++) {
+    hash = Math.imul(hash ^ lowerCase.charCodeAt(index), HASH_FACTOR);
+    hash ^= hash >>> 15;
+  }
+  return (hash >>> 0) % BUCKETS;
+}
 
 /** The fields of a block in their present order, and the way to write them. */
 export class FieldList {
   private readonly received: ReceivedFields;
   private fields: Field[];
-  private byName: Map<string, Field[]> | null = null;
+  private buckets: Map<number, Field[]> | null = null;
   private searches = 0;
   private changed: boolean;
   private knownLinesep: string | undefined;
@@ -48,17 +61,20 @@ export class FieldList {
     for (const field of fields) yield this.headerOf(field);
   }
 
-  named(name: string): readonly Field[] {
+  /** The fields of a name in order, up to `limit` of them. */
+  named(name: string, limit = Infinity): readonly Field[] {
     checkString(name, 'A header name');
     const { received } = this;
     const wanted = name.toLowerCase();
-    if (this.searches++ < SEARCHES_BEFORE_INDEX) {
-      return this.fields.filter((field) =>
-        typeof field === 'number' ? received.isNamed(field, wanted) : this.keyOf(field) === wanted,
-      );
+    if (this.searches++ >= SEARCHES_BEFORE_INDEX) this.buckets ??= this.index();
+    const candidates = this.buckets ? (this.buckets.get(bucketOf(wanted)) ?? []) : this.fields;
+    const found: Field[] = [];
+    for (const field of candidates) {
+      const matches =
+        typeof field === 'number' ? received.isNamed(field, wanted) : this.keyOf(field) === wanted;
+      if (matches && found.push(field) === limit) break;
     }
-    this.byName ??= this.index();
-    return this.byName.get(wanted) ?? [];
+    return found;
   }
 
   private keyOf(field: Field): string {
@@ -67,13 +83,13 @@ export class FieldList {
     ).toLowerCase();
   }
 
-  private index(): Map<string, Field[]> {
-    const byName = new Map<string, Field[]>();
+  private index(): Map<number, Field[]> {
+    const buckets = new Map<number, Field[]>();
     for (const field of this.fields) {
-      const key = this.keyOf(field);
-      if (!byName.get(key)?.push(field)) byName.set(key, [field]);
+      const key = bucketOf(this.keyOf(field));
+      if (!buckets.get(key)?.push(field)) buckets.set(key, [field]);
     }
-    return byName;
+    return buckets;
   }
 
   add(field: AddedField, where: 'first' | 'last'): void {
@@ -112,7 +128,7 @@ export class FieldList {
 
   private noteChange(): void {
     this.changed = true;
-    this.byName = null;
+    this.buckets = null;
     this.searches = 0;
   }
 

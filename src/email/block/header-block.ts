@@ -1,7 +1,7 @@
 import { checkKnownKeys, checkString } from '../checks.js';
 import type { MessageDefect } from '../defects.js';
 import type { FoldOptions } from '../fold/line-writer.js';
-import { BaseHeader } from '../headers/base.js';
+import { BaseHeader, writable } from '../headers/base.js';
 import type { HeaderFor, HeaderRegistry, HeaderValueFor } from '../registry.js';
 import { FieldList } from './field-list.js';
 import { openMessage } from './message-source.js';
@@ -73,6 +73,24 @@ function foldOptionsOf(options: unknown = {}): FoldOptions {
   return options;
 }
 
+const FIND_DEFECTS = Symbol('findDefects');
+
+// All blocks share these. V8 keeps an object's own getter in the old generation, so a closure there
+// would hold every header until a full collection.
+const LAZY_DEFECTS = {
+  enumerable: true,
+  configurable: true,
+  get(this: { [FIND_DEFECTS]: () => unknown }): unknown {
+    return this[FIND_DEFECTS]();
+  },
+};
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+const SHOW_HEADERS = {
+  value(this: EditableHeaderBlock): HeaderBlockJSON {
+    return this.toJSON();
+  },
+};
+
 /** The members are closures, so they may be taken off the block: `const { get } = block`. */
 export function openBlock<Registry>(
   received: ReceivedFields,
@@ -90,27 +108,27 @@ export function openBlock<Registry>(
     return field;
   }
 
-  const block: EditableHeaderBlock<Registry> = {
-    get size() {
-      return list.size;
-    },
+  function resized<Result>(result: Result): Result {
+    writable(block).size = list.size;
+    return result;
+  }
+
+  const members: Omit<EditableHeaderBlock<Registry>, 'defects'> = {
+    size: list.size,
     bodyOffset: received.layout.bodyStart * received.source.unitSize,
     unixFrom: received.unixFrom,
-    get defects() {
-      return (defects ??= Object.freeze(received.findDefects()));
-    },
     get(name) {
-      const [first] = list.named(name);
+      const [first] = list.named(name, 1);
       return first === undefined ? null : (list.headerOf(first) as never);
     },
     getAll: (name) => list.named(name).map((field) => list.headerOf(field)) as never,
     [Symbol.iterator]: () => list.headers() as never,
-    set: (...args: unknown[]) => list.set(prepare(args)),
-    append: (...args: unknown[]) => list.add(prepare(args), 'last'),
-    prepend: (...args: unknown[]) => list.add(prepare(args), 'first'),
+    set: (...args: unknown[]) => resized(list.set(prepare(args))),
+    append: (...args: unknown[]) => resized(list.add(prepare(args), 'last')),
+    prepend: (...args: unknown[]) => resized(list.add(prepare(args), 'first')),
     delete(target) {
       if (!(target instanceof BaseHeader)) checkString(target, 'A header name');
-      return list.delete(target);
+      return resized(list.delete(target));
     },
     toBytes: () => list.toBytes(),
     toJSON: () => ({
@@ -121,7 +139,10 @@ export function openBlock<Registry>(
       headers: Array.from(list.headers(), ({ name, decoded }) => ({ name, value: decoded })),
     }),
   };
-  return Object.defineProperty(block, Symbol.for('nodejs.util.inspect.custom'), {
-    value: () => block.toJSON(),
+  const block = members as EditableHeaderBlock<Registry>;
+  Object.defineProperty(block, FIND_DEFECTS, {
+    value: () => (defects ??= Object.freeze(received.findDefects())),
   });
+  Object.defineProperty(block, 'defects', LAZY_DEFECTS);
+  return Object.defineProperty(block, INSPECT, SHOW_HEADERS);
 }

@@ -13,6 +13,7 @@ import type { BaseHeader } from '../headers/base.js';
 import { ContentTypeHeader } from '../headers/parameterized.js';
 import { decodeRaw } from '../parse/charsets.js';
 import type { Charset } from '../parse/charsets.js';
+import { HeaderRegistry } from '../registry.js';
 import { isBlank } from '../syntax.js';
 import { nameAt } from './layout.js';
 import type { Layout } from './layout.js';
@@ -26,6 +27,8 @@ export interface HeaderFactory {
 
 const CR = 0x0d;
 const COLON = 0x3a;
+/** Up to here, a search for repeats is quicker than a table of them. */
+const MAX_SEARCHED_FIELDS = 64;
 
 function hasLineBreak(text: string): boolean {
   return text.includes('\n') || text.includes('\r');
@@ -50,7 +53,7 @@ export class ReceivedFields {
       envelope === null || typeof envelope === 'string' ? envelope : decodeRaw(envelope, fallback);
     this.unixFrom = line?.replace(/[\r\n]/g, '') ?? null;
     // The envelope can be a view of the whole message.
-    this.layout = { ...layout, envelope: null };
+    this.layout = envelope === null ? layout : { ...layout, envelope: null };
     this.registry = registry;
     this.fallback = fallback;
     this.count = layout.bounds.length / 2;
@@ -84,13 +87,13 @@ export class ReceivedFields {
     const name = this.nameOf(index);
     header = this.registry.create(name, this.readValue(index, name, found));
     header.cameFrom(source, layout.bounds[index * 2], layout.bounds[index * 2 + 1]);
-    this.checkCount(index, header.maxCount, found);
+    this.checkCount(index, name, header.maxCount, found);
     if (found.length > 0) writable(header).defects = Object.freeze([...header.defects, ...found]);
     this.headers.set(index, header);
     return header;
   }
 
-  /** The faults that only a whole block shows, in order. It parses one header of a repeated name. */
+  /** The faults that only a whole block shows, in order. */
   findDefects(): MessageDefect[] {
     const { defects: ofLayout, defectPlaces } = this.layout;
     const defects: MessageDefect[] = [];
@@ -103,17 +106,38 @@ export class ReceivedFields {
       const name = this.nameOf(index);
       this.readValue(index, name, found);
       const first = this.findNamesakes().first[index];
-      if (first < index) this.checkCount(index, this.headerOf(first).maxCount, found);
+      if (first < index) this.checkCount(index, name, this.maxCountOf(first, name), found);
       for (const { constructor, message } of found) {
         report(defects, constructor as typeof MessageDefect, `${excerpt(name)}: ${message}`);
       }
     }
   }
 
-  private checkCount(index: number, maxCount: number | null, defects: MessageDefect[]): void {
-    if (maxCount !== null && this.findNamesakes().before[index] >= maxCount) {
+  /** A parsed header takes far more memory than its field, so the class is asked where it can be. */
+  private maxCountOf(index: number, name: string): number | null {
+    const { registry } = this;
+    const isStandard = registry.create === HeaderRegistry.prototype.create;
+    return (isStandard ? (registry as HeaderRegistry).get(name) : this.headerOf(index)).maxCount;
+  }
+
+  private checkCount(
+    index: number,
+    name: string,
+    maxCount: number | null,
+    defects: MessageDefect[],
+  ): void {
+    if (maxCount !== null && this.countBefore(index, name, maxCount) >= maxCount) {
       report(defects, DuplicateHeaderDefect, `repeated past its limit of ${maxCount}`);
     }
+  }
+
+  /** How many fields of this name come before `index`. It may stop counting at `enough`. */
+  private countBefore(index: number, name: string, enough: number): number {
+    if (index > MAX_SEARCHED_FIELDS) return this.findNamesakes().before[index];
+    const lowerCase = name.toLowerCase();
+    let count = 0;
+    while (count < enough && index > 0) if (this.isNamed(--index, lowerCase)) count++;
+    return count;
   }
 
   /** For each field, the first one of its name, and how many of that name come before it. */

@@ -1,5 +1,6 @@
 import { encodeUtf8 } from '../bytes.js';
 import { excerpt, typeName } from '../checks.js';
+import { isPrintableAscii } from '../syntax.js';
 
 /** How {@link BaseHeader.fold} writes a header. */
 export interface FoldOptions {
@@ -16,7 +17,6 @@ const MAX_ENCODED_LINE = 76;
 /** RFC 5322 allows no line longer than this many bytes. */
 const MAX_LINE_BYTES = 998;
 
-const NOT_PRINTABLE_ASCII = /[^\t -~]/;
 // Controls, and the characters that some programs take for a line break.
 const NOT_PRINTABLE_UNICODE = /[^\t -~\u00a0-\u2027\u202a-\uffff]/;
 
@@ -73,7 +73,7 @@ export class LineWriter {
 
   /** Whether the text has characters that must not be written as they are. */
   isUnprintable(text: string): boolean {
-    return (this.utf8 ? NOT_PRINTABLE_UNICODE : NOT_PRINTABLE_ASCII).test(text);
+    return this.utf8 ? NOT_PRINTABLE_UNICODE.test(text) : !isPrintableAscii(text);
   }
 
   /** Whether a word, with some punctuation around it, is too long for any line of a message. */

@@ -6,6 +6,7 @@ import { writeFreeText } from '../fold/free-text.js';
 import { LineWriter } from '../fold/line-writer.js';
 import type { FoldOptions } from '../fold/line-writer.js';
 import { checkCharacters } from '../parse/encoded-words.js';
+import { isPrintableAscii } from '../syntax.js';
 
 /** What a header class's `parse` fills in and its `init` receives. A class may add its own keys. */
 export interface HeaderFields {
@@ -85,8 +86,10 @@ export class BaseHeader<Value = never> {
     fields.provenance = { name, text: typeof value === 'string' ? value : null, place: null };
     if (typeof value === 'string') {
       checkLength(value.length, 'A header value');
-      checkLine(value, 'A header value');
-      checkCharacters(value, fields.defects);
+      if (!isPrintableAscii(value)) {
+        checkLine(value, 'A header value');
+        checkCharacters(value, fields.defects);
+      }
     }
     new.target.parse(value, fields);
     this.name = name;

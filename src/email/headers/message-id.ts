@@ -30,9 +30,8 @@ export class MessageIDHeader extends BaseHeader {
   /** Checks that the value is one `<left@right>`. */
   static override parse(value: string, fields: HeaderFields): void {
     if (!openValue(value, 'message id', fields)) return;
-    const isPlain = PLAIN_ID.test(value);
-    (fields as IdFields).messageIds = isPlain ? [value] : parseMessageIds(value, []);
-    if (isPlain) return;
+    (fields as IdFields).messageIds = parseMessageIds(value, []);
+    if (PLAIN_ID.test(value)) return;
     const { defects } = fields;
     const tokens = tokenize(value, defects);
     const close = tokens.length - 2;

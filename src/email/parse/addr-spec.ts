@@ -35,6 +35,8 @@ function readLocalPart(
   end: number,
   defects: MessageDefect[],
 ): string {
+  const first = tokens[start];
+  if (end - start === 1 && first.kind === 'atom' && !hasMisplacedDot(first.text)) return first.text;
   // The dots of the local part, with every quoted string reduced to one letter.
   let outline = '';
   let valid = end > start;

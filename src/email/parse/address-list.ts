@@ -15,6 +15,7 @@ import { tokenize } from './address-tokens.js';
 import type { Token, TokenKind } from './address-tokens.js';
 import { readDisplayName } from './display-name.js';
 import { matchEncodedWord } from './encoded-words.js';
+import { readPlainMailbox } from './plain-mailbox.js';
 import { withPlainSeparators } from './wide-separators.js';
 
 /** In these, the first address says who sent the message, so a name must never pass for it. */
@@ -22,9 +23,12 @@ const ORIGINATOR = /(?:from|sender)$/i;
 const MISSING_COMMA = 'text after an address, with no comma';
 
 export function parseAddressList(value: string, name: string, defects: MessageDefect[]): Group[] {
+  const plain = readPlainMailbox(value);
+  if (plain) return [new Group({ displayName: null, addresses: [plain] })];
   const known = defects.length;
   const groups = new AddressListParser(value, name, defects, false).parse();
-  const mended = defects.length === 0 ? value : withPlainSeparators(value, ORIGINATOR.test(name));
+  if (defects.length === 0 || isAscii(value)) return groups;
+  const mended = withPlainSeparators(value, ORIGINATOR.test(name));
   if (mended === value) return groups;
   // The faults of the first reading were those of the separator.
   defects.length = known;

@@ -10,21 +10,20 @@ import {
   UndecodableBytesDefect,
 } from '../defects.js';
 import type { MessageDefect } from '../defects.js';
-import { isAscii, isBlank } from '../syntax.js';
+import { isAscii, isBlank, isPrintableAscii } from '../syntax.js';
 import { charsetOrGuess, decodeBytes, UTF_8 } from './charsets.js';
 import type { Charset } from './charsets.js';
 
 // Every part stops at the next "?", so a failed match is never rescanned more than a few times.
 const ENCODED_WORD = /=\?([^? \t]*)\?([BbQq])\?([^?]*)\?=/y;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
-const UNUSUAL = /[^\t -~]/;
 // eslint-disable-next-line no-control-regex
 const CONTROL = /[\0-\x08\n-\x1f\x7f]/;
 const LONE_SURROGATE = /\p{Cs}/u;
 
 /** Records characters that have no place in a header. */
 export function checkCharacters(text: string, defects: MessageDefect[]): void {
-  if (!UNUSUAL.test(text)) return;
+  if (isPrintableAscii(text)) return;
   if (CONTROL.test(text)) report(defects, NonPrintableDefect, 'control characters in the value');
   if (LONE_SURROGATE.test(text)) report(defects, UndecodableBytesDefect, 'a lone surrogate');
 }

@@ -6,6 +6,7 @@ import { delimiters, Scanner } from './scanner.js';
 
 /** Ids are compared and not interpreted, so one with no white space is taken as it stands. */
 const COMPACT_ID = /<[^<> \t]+>/y;
+const ONE_COMPACT_ID = /^<[^<> \t?]+>$/;
 const ID_RUN_END = delimiters('<>("');
 const WORD_END = delimiters('<>(",;');
 
@@ -58,6 +59,7 @@ function scanIds(scanner: Scanner): string[] {
 
 /** Each id in angle brackets, without the comments, phrases and commas around it. */
 export function parseMessageIds(value: string, defects: MessageDefect[]): string[] {
+  if (ONE_COMPACT_ID.test(value)) return [value];
   // Some programs encode an id to fold it. What looks like a word inside a plain id is not one.
   const text = value.includes('=?') ? decodeAroundIds(value, defects) : value;
   return scanIds(new Scanner(text, defects));

@@ -120,9 +120,10 @@ function readSections(scanner: Scanner, byName: Map<string, Section[]>, isDecode
 /** Reads from the scanner's position to the end. */
 export function parseParameters(scanner: Scanner): Parameters {
   const { defects } = scanner;
+  const params = Object.create(null) as Record<string, string>;
+  if (scanner.atEnd()) return { params, text: '' };
   const sectionsByName = new Map<string, Section[]>();
   readSections(scanner, sectionsByName, false);
-  const params = Object.create(null) as Record<string, string>;
   let text = '';
   for (const [name, sections] of sectionsByName) {
     const value = joinSections(name, sections, defects);

@@ -1,5 +1,4 @@
 // What Chinese and Japanese keyboards type for "," and ";", and the spaces of text pasted from a page.
-import { isAscii } from '../syntax.js';
 
 const SEPARATOR = /[，；、\u00a0\u2000-\u200a\u202f\u3000]+/;
 /** Quoted strings and encoded words are matched only to be passed over. */
@@ -13,7 +12,6 @@ const AFTER_ADDRESS = new RegExp(
  * before a "<" is left as part of a name.
  */
 export function withPlainSeparators(value: string, namesMayPose: boolean): string {
-  if (isAscii(value)) return value;
   const lastBracket = namesMayPose ? value.lastIndexOf('<') : -1;
   return value.replace(AFTER_ADDRESS, (match, end?: string, separator = '', index = 0) => {
     if (end === undefined || (index < lastBracket && !end.includes('>'))) return match;
