@@ -13,7 +13,7 @@ export default async function measure({ quick, headlineOnly, progress }) {
   const samples = Object.fromEntries(contenders.map(({ name }) => [name, []]));
   progress(`parsing ${fields.length} fields, ${origin}`);
   try {
-    for (let round = -WARM_UP_ROUNDS; round < (quick ? 3 : 11); round++) {
+    for (let round = -WARM_UP_ROUNDS; round < (quick ? 3 : headlineOnly ? 7 : 11); round++) {
       for (const contender of contenders) {
         const seconds = await contender.measure();
         if (round >= 0) samples[contender.name].push((seconds * 1e6) / fields.length);
