@@ -12,6 +12,9 @@ interface RequestFrame extends Frame {
 }
 
 const FRAME = Symbol('asyncio.frame');
+const EMIT = Symbol('asyncio.emit');
+
+type Bound = EventEmitter & { [FRAME]?: Frame; [EMIT]?: EventEmitter['emit'] };
 
 let isSubscribed = false;
 
@@ -41,14 +44,17 @@ function release(emitters: EventEmitter[]): void {
   for (const emitter of emitters) emitIn(emitter, frame);
 }
 
+function emitInFrame(this: Bound, name: string | symbol, ...args: unknown[]): boolean {
+  const emit = this[EMIT]!;
+  if (this.listenerCount(name) === 0 || frames.getStore() === this[FRAME])
+    return emit.call(this, name, ...args);
+  return frames.run(this[FRAME], () => emit.call(this, name, ...args));
+}
+
 /** Has the listeners of `emitter` run in `frame`. A later call takes the place of an earlier one. */
-export function emitIn(emitter: EventEmitter, frame: Frame): void {
-  const bound = emitter as EventEmitter & { [FRAME]?: Frame };
-  const isBound = FRAME in bound;
-  Object.defineProperty(bound, FRAME, { value: frame, writable: true });
-  if (isBound) return;
-  const { emit } = emitter;
-  const value = (...args: Parameters<EventEmitter['emit']>): boolean =>
-    frames.run(bound[FRAME], () => Reflect.apply(emit, emitter, args));
-  Object.defineProperty(emitter, 'emit', { value, writable: true, configurable: true });
+export function emitIn(emitter: Bound, frame: Frame): void {
+  emitter[FRAME] = frame;
+  if (EMIT in emitter) return;
+  emitter[EMIT] = emitter.emit;
+  emitter.emit = emitInFrame;
 }

@@ -82,7 +82,7 @@ function* withDeadline<T>(call: Call, body: Body<T, [Timeout]>): Coroutine<T> {
 }
 
 function limited<T>(call: Call, body: Body<T, [Timeout]>): Operation<T> {
-  return mustBeAwaited(operation(call.name, withDeadline(call, body), 'body'), call.site);
+  return mustBeAwaited(operation(call.name, withDeadline(call, body), 'scoped'), call.site);
 }
 
 /**

@@ -9,21 +9,17 @@ export interface CallSite {
 }
 
 const DEPTH = 4;
-const BURST = 1000;
-const PER_MILLISECOND = 2;
-/** How many calls go without, once the ration is spent, before the clock is read again. */
-const PAUSE = 32;
+const BURST = 200;
+const MILLISECONDS_EACH = 1;
 
-let ration = BURST;
-let refilledAt = 0;
+/** When the ration will be whole again. */
+let fullAt = 0;
 
 function takeFromRation(): boolean {
-  if (--ration >= 0) return true;
-  if (ration > -PAUSE) return false;
   const now = realNow();
-  ration = Math.min(Math.floor((now - refilledAt) * PER_MILLISECOND), BURST);
-  if (ration > 0) refilledAt = now;
-  return ration-- > 0;
+  if (fullAt - now > BURST * MILLISECONDS_EACH) return false;
+  fullAt = Math.max(fullAt, now) + MILLISECONDS_EACH;
+  return true;
 }
 
 /** The calls that led to `callee`, or `null` if the ration is spent. */

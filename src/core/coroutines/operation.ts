@@ -22,9 +22,10 @@ export type Step<T> = IteratorResult<Suspension | undefined, T>;
  * - `leaf` calls no user code and looks up no loop, scope or variable after its first suspension,
  *   so it needs no environment. Every other kind must come from `operation()`, which carries one.
  * - `body` runs a user's body, so inspection shows what that body waits on.
+ * - `scoped` is a `body` that calls user code only in its first step, and needs no environment later.
  * - `shield` is a `body` that starts even when a cancel is overdue.
  */
-export type OperationKind = 'plain' | 'leaf' | 'body' | 'shield';
+export type OperationKind = 'plain' | 'leaf' | 'body' | 'scoped' | 'shield';
 
 const FRESH = 0;
 const RUNNING = 1;
@@ -260,10 +261,11 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
 
   protected override advance(failed: boolean, value: unknown): Step<T> {
     if (this.maker !== null) this.joinStarter();
-    const environment = this.environment!;
+    const { environment } = this;
+    if (environment === null) return super.advance(failed, value);
     this.environment = null;
     const step = environment.runInAsyncScope(super.advance, this, failed, value);
-    if (!step.done) this.environment = environment;
+    if (!step.done && this.kind !== 'scoped') this.environment = environment;
     return step;
   }
 
