@@ -4,12 +4,15 @@ import { currentScope, Scope } from '../core/cancellation/scope.js';
 import { takeOverdueCancel, throwOverdue } from '../core/coroutines/awaiter.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { findForeignHold } from '../core/coroutines/foreign-hold.js';
-import { type Operation, operation } from '../core/coroutines/operation.js';
+import type { Operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
 import { perform } from '../core/work.js';
 import { spareConnection } from '../host/server-request.js';
 import { checkSource, Cursor, type Source } from '../tasks/cursor.js';
+import { underway } from './underway.js';
 import { whenIdle } from './when-idle.js';
+
+const LATE_FAILURE = 'The source of iterate() failed after the cancel';
 
 type Result<Item> = IteratorResult<Item, undefined>;
 
@@ -50,11 +53,11 @@ class Iteration<Item> implements CancellableIterator<Item> {
 
   next(): Operation<Result<Item>> {
     // `for await` does not call `return` after `next` has failed, so the steps must see every cancel.
-    return operation('iterate', this.#pull(), 'shield');
+    return underway('iterate', this.#pull());
   }
 
   async return(): Promise<Result<Item>> {
-    await operation('iterate', this.#close(), 'shield');
+    await underway('iterate', this.#close());
     return { done: true, value: undefined };
   }
 
@@ -124,8 +127,6 @@ class Iteration<Item> implements CancellableIterator<Item> {
     yield* perform(() => cleanUp.finally(() => (isAwaited = false)));
   }
 }
-
-const LATE_FAILURE = 'The source of iterate() failed after the cancel';
 
 /**
  * Makes a `for await` that a cancel can end, over an async generator, a Node or web stream,

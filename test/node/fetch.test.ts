@@ -104,12 +104,19 @@ for (const [name, read] of Object.entries(READS)) {
   test(`a cancel aborts a body that another task reads through ${name}`, () =>
     withStall(async (url, { hungUp }) => {
       const response = await createTask(timeout(3600, () => fetch(url)));
+      let isClean = false;
       const reader = createTask(async () => {
-        await read(response);
+        try {
+          await read(response);
+        } finally {
+          await sleep(0);
+          isClean = true;
+        }
       });
       await settle();
       await collect();
       await assertCancels(reader);
+      assert.ok(isClean, 'The cancel was thrown again in the clean-up.');
       await hungUp;
     }));
 }
@@ -144,6 +151,35 @@ test('a cancel of the code that fetched aborts a body that nobody reads', () =>
     await hungUp;
     assert.ok(response.ok);
   }));
+
+const HOLDS: Record<string, (response: FetchResponse) => unknown> = {
+  'an unread response': () => {},
+  'a stream': (response) => response.body,
+  'a reader': (response) => response.body!.getReader(),
+  'a read that is not awaited yet': (response) => response.text(),
+};
+
+for (const [name, hold] of Object.entries(HOLDS)) {
+  test(`code that holds ${name} in a foreign promise gets its cancel at the next wait`, () =>
+    withStall(async (url, { hungUp }) => {
+      const [fetched, foreign] = [gate(), gate()];
+      let wentOn = false;
+      const task = createTask(async () => {
+        const held = hold(await fetch(url));
+        fetched.open();
+        await foreign.opened;
+        await sleep(0, [held]);
+        wentOn = true;
+      });
+      await fetched.opened;
+      await settle();
+      const cancelled = assertCancels(task);
+      foreign.open();
+      await cancelled;
+      assert.equal(wentOn, false);
+      await hungUp;
+    }));
+}
 
 test("a body that another task reads outlives its fetcher's cancel, and that of a clone's reader", () =>
   withStall(async (url, { finish }) => {

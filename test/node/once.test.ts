@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { EventEmitter, getEventListeners } from 'node:events';
-import { createTask, race, sleep, timeout, TimeoutError, wait } from 'asyncio-ts';
+import { createTask, formatTaskTree, race, sleep, timeout, TimeoutError, wait } from 'asyncio-ts';
 import { once } from 'asyncio-ts/node';
 import { simulate, test } from '../support/harness.js';
 import { assertCancels, gate, settle } from './support.js';
@@ -89,6 +89,13 @@ test('a timeout returns an event that came just before its deadline', async () =
     if (sender.result()) assert.deepEqual(receiver.result(), [7]);
     else assert.throws(() => receiver.result(), TimeoutError);
   });
+});
+
+test('the task tree names the wait', async () => {
+  const task = createTask(async () => void (await once(new EventEmitter(), 'never')));
+  await settle();
+  assert.match(await createTask(() => formatTaskTree()), /waiting on once\(\)/);
+  await assertCancels(task);
 });
 
 test('once names a wrong argument', () => {

@@ -235,7 +235,10 @@ test('listeners can be added and removed meanwhile, and all is restored afterwar
     await ask('/2');
     await ask('/3');
     assert.deepEqual(log, ['removed GET /1', 'single GET /2', 'kept GET /2', 'kept GET /3']);
-    assert.equal(tracer.mock.calls.filter((call) => call.arguments[0] === 'request').length, 3);
+    assert.equal(
+      tracer.mock.calls.filter((call) => String(call.arguments[0]) === 'request').length,
+      3,
+    );
     assert.deepEqual(server.once('request', unused).listeners('request'), [answer, kept, unused]);
     await assertCancels(service);
     assert.deepEqual(server.off('request', unused).rawListeners('request'), [answer, kept]);

@@ -97,7 +97,14 @@ const FRAMEWORKS: Record<string, Kind> = {
     (handler) => http.createServer(express().set('env', 'test').get('/', listenerOf(handler))),
     callHttp1(http),
   ],
-  Fastify: [async (handler) => (await fastify().get('/', handler).ready()).server, callHttp1(http)],
+  Fastify: [
+    async (handler) => {
+      const app = fastify().get('/', handler);
+      await app.ready();
+      return app.server;
+    },
+    callHttp1(http),
+  ],
 };
 
 for (const [kind, [make, call]] of Object.entries({ ...BARE, ...FRAMEWORKS })) {

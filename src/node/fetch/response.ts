@@ -1,7 +1,8 @@
 // The response stays the very object that the global `fetch` made. Only its ways to the body change.
 import { NativePromise } from '../../basics/promises.js';
 import type { Operation } from '../../core/coroutines/operation.js';
-import type { Transfer } from './transfer.js';
+import { underway } from '../underway.js';
+import type { Lockable, Transfer } from './transfer.js';
 
 /** A `Response` whose body is read by operations, which a cancel ends. */
 export interface FetchResponse extends Response {
@@ -25,6 +26,7 @@ function afterCall<T>(target: object, name: PropertyKey, change: (result: T) => 
 
 /** Makes a wait of each call of `read`, which gives a chunk, and notices the end of the body. */
 function watchReader(reader: object, read: string, close: string, transfer: Transfer): object {
+  transfer.adopt(null);
   let isOpen = true;
   const end = (): void => {
     if (isOpen) transfer.endBody();
@@ -33,7 +35,7 @@ function watchReader(reader: object, read: string, close: string, transfer: Tran
   afterCall(reader, read, (chunk: Promise<{ done: boolean }>) => {
     chunk.then(({ done }) => done && end(), end);
     // Node's own adapters insist on a real promise.
-    return NativePromise.resolve(transfer.read('response.body', chunk));
+    return NativePromise.resolve(underway('response.body', transfer.follow(chunk)));
   });
   // A stream that was aborted fails to close, which must not take the place of the cancel.
   afterCall(reader, close, (closing: Promise<unknown>) =>
@@ -45,18 +47,19 @@ function watchReader(reader: object, read: string, close: string, transfer: Tran
   return reader;
 }
 
-function watchStream(stream: object, transfer: Transfer): void {
-  const adopted = <T>(result: T): T => {
-    transfer.adopt();
-    return result;
-  };
-  for (const name of ['pipeTo', 'pipeThrough', 'tee']) afterCall(stream, name, adopted);
+function watchStream(stream: Lockable, transfer: Transfer): void {
+  for (const name of ['pipeTo', 'pipeThrough', 'tee']) {
+    afterCall(stream, name, (result) => {
+      transfer.adopt(stream);
+      return result;
+    });
+  }
   afterCall<object>(stream, 'getReader', (reader) =>
-    adopted(watchReader(reader, 'read', 'cancel', transfer)),
+    watchReader(reader, 'read', 'cancel', transfer),
   );
   for (const name of ['values', Symbol.asyncIterator]) {
     afterCall<object>(stream, name, (iterator) =>
-      adopted(watchReader(iterator, 'next', 'return', transfer)),
+      watchReader(iterator, 'next', 'return', transfer),
     );
   }
 }
@@ -66,13 +69,13 @@ function watchBody(response: Response, transfer: Transfer): void {
   // A mock may have a plain field.
   if (Object.hasOwn(response, 'body')) return;
   const prototype = Object.getPrototypeOf(response) as object;
-  let watched: object | null = null;
+  let watched: Lockable | null = null;
   const get = (): unknown => {
     // `clone` gives the original a new stream.
-    const stream = Reflect.get(prototype, 'body', response) as object | null | undefined;
-    if (!stream || Reflect.get(stream, 'locked') !== false) return stream;
+    const stream = Reflect.get(prototype, 'body', response) as Lockable | null | undefined;
+    if (stream?.locked !== false) return stream;
     if (stream !== watched) watchStream((watched = stream), transfer);
-    transfer.adopt();
+    transfer.adopt(stream);
     return stream;
   };
   Reflect.defineProperty(response, 'body', { get, configurable: true });
@@ -80,15 +83,11 @@ function watchBody(response: Response, transfer: Transfer): void {
 
 /** Lets the cancel of whoever reads the body of `response` abort `transfer`. */
 export function makeCancellable(response: Response, transfer: Transfer): FetchResponse {
-  const end = (): void => transfer.endBody();
-  if (response.body === null) end();
+  if (response.body === null) transfer.endBody();
   for (const name of WHOLE_READS) {
-    afterCall(response, name, (result) => {
-      const whole = NativePromise.resolve(result);
-      transfer.disown();
-      whole.then(end, end);
-      return transfer.read(`response.${name}`, whole);
-    });
+    afterCall(response, name, (whole) =>
+      transfer.readWhole(`response.${name}`, NativePromise.resolve(whole)),
+    );
   }
   afterCall<Response>(response, 'clone', (copy) => {
     transfer.addBody();

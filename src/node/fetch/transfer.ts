@@ -13,6 +13,10 @@ import { afterMicrotasks } from '../../core/scheduling/microtasks.js';
 import { underway } from '../underway.js';
 import { followSignal, type SignalFollower } from './signal-link.js';
 
+export interface Lockable {
+  readonly locked: boolean;
+}
+
 function ignore(): void {}
 
 /** One request and its response, and all that can abort them. */
@@ -23,6 +27,16 @@ export class Transfer implements SignalFollower {
   readonly input: unknown;
   readonly #unlinkUser: () => void;
   #unlinkOwners: (() => void)[] = [];
+  /** The stream that a pipe may be reading, unseen. */
+  #pipeSource: Lockable | null = null;
+  /**
+   * To read the reason of a scope's signal tells the scope that its cancel is about to arrive as an
+   * error. That is so only for code that waits for a pipe: any other gets it from an operation.
+   */
+  readonly #owner: SignalFollower = {
+    signalAborted: (signal) =>
+      this.#pipeSource?.locked ? this.signalAborted(signal) : this.#cancel(),
+  };
   /** The response and its clones whose bodies have not been read whole. */
   #bodies = 1;
   /** How many waits for it are under way. */
@@ -51,34 +65,31 @@ export class Transfer implements SignalFollower {
     }
   }
 
-  /** `follow` as an operation, for a read that has begun. */
-  read<T>(name: string, promise: Promise<T>): Operation<T> {
-    // It may be awaited only after it has failed.
-    promise.catch(ignore);
-    return underway(name, this.follow(promise), () => this.#waits === 0 && this.#cancel());
+  /** The wait for a read of the whole body, which belongs to its caller until that wait starts. */
+  readWhole<T>(name: string, whole: Promise<T>): Operation<T> {
+    const end = (): void => this.endBody();
+    whole.then(end, end);
+    this.keepIn(currentScope());
+    return underway(name, this.#takeOver(whole), () => this.#waits === 0 && this.#cancel());
   }
 
   /** Has a cancel of the calling code abort it, wherever that code is by then. */
-  adopt(): void {
+  adopt(pipeSource: Lockable | null): void {
     const scopes: Scope[] = [];
     // Each of them, since a stream can be returned from the timeout that it was made in.
     for (let scope = currentScope(); scope !== null; scope = scope.outer) scopes.push(scope);
     this.#belongTo(scopes);
+    this.#pipeSource = pipeSource;
   }
 
   /** Until somebody reads it, it belongs to the scope that fetched it, for as long as that is open. */
   keepIn(scope: Scope | null): void {
-    this.disown();
+    this.#disown();
     const owners = this.#unlinkOwners;
     // Most responses are read at once, which spares their scope a signal.
     afterMicrotasks(() => {
       if (this.#unlinkOwners === owners && scope?.closed === false) this.#belongTo([scope]);
     });
-  }
-
-  disown(): void {
-    for (const unlink of this.#unlinkOwners) unlink();
-    this.#unlinkOwners = [];
   }
 
   addBody(): void {
@@ -87,15 +98,26 @@ export class Transfer implements SignalFollower {
 
   endBody(): void {
     if (--this.#bodies > 0) return;
-    this.disown();
+    this.#disown();
     this.#unlinkUser();
   }
 
+  *#takeOver<T>(whole: Promise<T>): Coroutine<T> {
+    this.#disown();
+    return yield* this.follow(whole);
+  }
+
+  #disown(): void {
+    for (const unlink of this.#unlinkOwners) unlink();
+    this.#unlinkOwners = [];
+    this.#pipeSource = null;
+  }
+
   #belongTo(scopes: Scope[]): void {
-    this.disown();
+    this.#disown();
     if (this.#bodies <= 0) return;
     const open = scopes.filter((scope) => !scope.shielded);
-    this.#unlinkOwners = open.map((scope) => followSignal(signalOf(scope), this));
+    this.#unlinkOwners = open.map((scope) => followSignal(signalOf(scope), this.#owner));
   }
 
   #cancel(message?: string): void {

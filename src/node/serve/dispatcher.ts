@@ -63,7 +63,11 @@ export class Dispatcher {
     this.#listeners.wrap(event);
     const known = this.#requests.get(identityOf(args));
     if (known === undefined) this.#start(event, args, emit);
-    else known.resume(emit, args.slice(0, 2));
+    else
+      known.resume(
+        emit,
+        args.filter((each) => each instanceof EventEmitter),
+      );
     return true;
   }
 

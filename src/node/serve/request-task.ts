@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { isPromiseLike, NativePromise } from '../../basics/promises.js';
 import { setAbandonDefault } from '../../core/abandonment.js';
 import { asCancellation, cancelledError } from '../../core/cancellation/cancelled-error.js';
@@ -58,10 +59,6 @@ export class RequestTask {
     return this.#task;
   }
 
-  get isClosed(): boolean {
-    return this.#isClosed;
-  }
-
   /** Makes the task, which calls `dispatch` at once unless its loop is paused. */
   start(dispatch: () => void): void {
     const { frame } = this.#settings;
@@ -76,8 +73,8 @@ export class RequestTask {
   }
 
   /** Calls `dispatch` for a further event of this request. */
-  resume<T>(dispatch: () => T, emitters: unknown[] = []): T {
-    for (const emitter of emitters) emitIn(emitter as Exchange['emitters'][0], this.#scope!);
+  resume<T>(dispatch: () => T, emitters: EventEmitter[]): T {
+    for (const emitter of emitters) emitIn(emitter, this.#scope!);
     return frames.run(this.#scope!, dispatch);
   }
 
