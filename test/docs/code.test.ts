@@ -21,7 +21,7 @@ const app = mkdtempSync(join(tmpdir(), 'asyncio-docs-'));
 after(() => rmSync(app, { recursive: true }));
 mkdirSync(join(app, 'node_modules'));
 symlinkSync(ROOT, join(app, 'node_modules/asyncio-ts'), 'junction');
-for (const name of ['@types', 'ws', 'vitest']) {
+for (const name of ['@opentelemetry', '@types', 'fastify', 'p-queue', 'ws', 'vitest']) {
   symlinkSync(join(ROOT, 'node_modules', name), join(app, 'node_modules', name), 'junction');
 }
 writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
