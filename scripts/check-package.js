@@ -57,7 +57,7 @@ try {
   call('npm', ['pack', '--silent', '--pack-destination', scratch]);
   const tarball = join(scratch, readdirSync(scratch)[0]);
   execFileSync('npx', ['publint', 'run', '--strict', tarball], { stdio: 'inherit' });
-  execFileSync('npx', ['attw', '--profile', 'esm-only', tarball], { stdio: 'inherit' });
+  execFileSync('npx', ['attw', tarball], { stdio: 'inherit' });
   installAndRun('tarball', '--ignore-scripts', tarball);
   installAndRun('git', `git+${pathToFileURL(resolve('.'))}`);
 } finally {

@@ -18,6 +18,7 @@ import { app, call, devTool, ROOT, scratch, smoke, tool } from './support.js';
 
 const node = process.execPath;
 const MAIN = 'smoke/main.js';
+const DEBUG = { ASYNCIO_DEBUG: '1' };
 const SELECTOR = { loop: 'SelectorEventLoop' };
 const PROACTOR = { loop: 'ProactorEventLoop', refuses: ['raw sockets'] };
 /** The proactor loop has reusePort from Node 22.12. */
@@ -60,16 +61,27 @@ describe('runtimes', () => {
     await smoke(t, [node, MAIN], { ...NODE_PROACTOR, cwd });
   });
 
-  test('Bun', (t) => {
-    const bun = [tool('@oven/bun-linux-x64/bin/bun'), '--no-install', MAIN];
-    return smoke(t, bun, { ...OTHER_PROACTOR, node });
-  });
+  const bun = [tool('@oven/bun-linux-x64/bin/bun'), '--no-install'];
+  test('Bun', (t) => smoke(t, [...bun, MAIN], { ...OTHER_PROACTOR, node }));
 
-  const deno = [tool('@deno/linux-x64-glibc/deno'), 'run', '-A', '--cached-only', MAIN];
+  const deno = [tool('@deno/linux-x64-glibc/deno'), 'run', '-A', '--cached-only'];
   const denoEnv = { DENO_DIR: join(scratch, 'deno'), DENO_NO_UPDATE_CHECK: '1' };
-  test('Deno', (t) => smoke(t, deno, { ...SELECTOR, refuses: NOT_NODE, node, env: denoEnv }));
+  test('Deno', (t) =>
+    smoke(t, [...deno, MAIN], { ...SELECTOR, refuses: NOT_NODE, node, env: denoEnv }));
   test('Deno, on the proactor loop', (t) =>
-    smoke(t, deno, { ...OTHER_PROACTOR, node, env: { ...denoEnv, ASYNCIO_LOOP: 'proactor' } }));
+    smoke(t, [...deno, MAIN], {
+      ...OTHER_PROACTOR,
+      node,
+      env: { ...denoEnv, ASYNCIO_LOOP: 'proactor' },
+    }));
+
+  test('Bun and Deno copy from one pipe to another', async () => {
+    const env = { ...denoEnv, ASYNCIO_LOOP: 'proactor' };
+    for (const runtime of [bun, deno]) {
+      const pipeline = ['sh', '-c', 'echo copied | "$@" copy.js | cat', 'sh', ...runtime];
+      assert.equal(await call(pipeline, { env }), 'copied\n');
+    }
+  });
 
   test('Windows, under Wine', async (t) => {
     const { command, env, stop } = await winNode(newFolder('wine'));
@@ -99,6 +111,10 @@ describe('bundled, minified and far from node_modules', () => {
       renameSync(modules, `${modules}.away`);
       t.after(() => renameSync(`${modules}.away`, modules));
       await smoke(t, [node, file], { ...NODE_PROACTOR, cwd });
+      const settings = join(cwd, 'settings.json');
+      writeFileSync(settings, '{}');
+      const debugged = await call([node, file, settings, 'UDP goes'], { cwd, env: DEBUG });
+      assert.match(debugged, /Using ProactorEventLoop, because koffi could not be found/);
       assert.equal(await call([node, oneCopy], { cwd: other }), 'one copy\n');
       for (const each of ['koffi', '@koromix']) {
         cpSync(`${modules}.away/${each}`, join(cwd, 'node_modules', each), { recursive: true });

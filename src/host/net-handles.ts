@@ -7,6 +7,7 @@ import { ownCopy } from '../basics/own-memory.js';
 import type { InetAddress } from '../sys/address.js';
 import { systemError } from '../sys/errors.js';
 import { nodeNet } from './node-modules.js';
+import { imitatesNode } from './runtime.js';
 
 const UV_TCP_IPV6ONLY = 1;
 const UV_TCP_REUSEPORT = 2;
@@ -60,9 +61,7 @@ export function bindTcp(
 ): { handle: Handle; address: InetAddress } | null {
   const create = (nodeNet() as { _createServerHandle?: CreateServerHandle })._createServerHandle;
   // The flags are libuv's, which other runtimes only imitate.
-  if (typeof create !== 'function' || 'bun' in process.versions || 'deno' in process.versions) {
-    return null;
-  }
+  if (typeof create !== 'function' || imitatesNode()) return null;
   const flags = (isIpv6 ? UV_TCP_IPV6ONLY : 0) | (reusePort ? UV_TCP_REUSEPORT : 0);
   const handle = create(address.host, address.port, isIpv6 ? 6 : 4, undefined, flags);
   if (typeof handle === 'number') throw systemError(handle, 'bind', address);

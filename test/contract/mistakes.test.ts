@@ -20,7 +20,7 @@ import {
 import { explore, SimulatedEventLoop } from 'asyncio-ts/testing';
 import { test } from '../support/harness.js';
 import { onEachLoop } from './loops.js';
-import { HOST, scratchPath } from './support.js';
+import { HOST, scratchPath, socketPath } from './support.js';
 
 const LOCAL = { host: HOST, port: 0 };
 const ignore = () => ({});
@@ -146,7 +146,7 @@ onEachLoop('the failure of such a generator is reported, and ends the connection
 });
 
 onEachLoop('a Unix path can stand in place of the options', async (_loop, t) => {
-  const path = scratchPath(t, 'socket');
+  const path = socketPath(t);
   const server = await startUnixServer((_reader, writer) => writer.write('hello\n'), path);
   const { reader } = await openUnixConnection(server.sockets[0].getsockname());
   assert.equal(String(await reader.readline()), 'hello\n');
@@ -158,5 +158,5 @@ onEachLoop(
     const path = scratchPath(t, 'missing/socket');
     await assert.rejects(async () => await startUnixServer(ignore, path), { code: 'ENOENT' });
   },
-  { needs: 'real' },
+  { needs: 'real', skip: process.platform === 'win32' && 'Windows has no socket files' },
 );

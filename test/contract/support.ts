@@ -199,3 +199,9 @@ export function scratchPath(t: TestContext, name: string) {
   t.after(() => rmSync(folder, { recursive: true, force: true }));
   return join(folder, name);
 }
+
+/** A name for a Unix stream socket, which on Windows is a pipe. */
+export function socketPath(t: TestContext) {
+  if (process.platform !== 'win32') return scratchPath(t, 'socket');
+  return `\\\\.\\pipe\\aio-${crypto.randomUUID()}`;
+}

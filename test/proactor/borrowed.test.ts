@@ -1,6 +1,8 @@
 // Each test takes away something that the proactor loop uses of Node beyond its docs.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import dgram from 'node:dgram';
+import { closeSync, constants, openSync, readFileSync } from 'node:fs';
 import net from 'node:net';
 import { Readable } from 'node:stream';
 import type { TestContext } from 'node:test';
@@ -16,6 +18,8 @@ import {
   listen,
   MIB,
   pattern,
+  Recorder,
+  scratchPath,
 } from '../contract/support.js';
 import { test } from '../support/harness.js';
 
@@ -143,3 +147,22 @@ onProactor('without a send queue, datagrams keep their order', async (loop, t) =
   await server.untilCount(3);
   assert.deepEqual(server.texts, ['a', 'b', 'c']);
 });
+
+onProactor(
+  'where sockets take no descriptor, a pipe is written by node:fs, and reading is refused',
+  async (loop, t) => {
+    replace(t, process.versions, 'bun', { value: '1.5.0' });
+    const path = scratchPath(t, 'fifo');
+    execFileSync('mkfifo', [path]);
+    const readFd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const refusal = await failureOf(loop.connectReadPipe(() => new Recorder(), readFd));
+    assert.equal(refusal.name, 'NotImplementedError');
+    const writer = await loop.connectWritePipe(() => new Recorder(), openSync(path, 'w'));
+    writer.transport.write('through');
+    writer.transport.close();
+    await writer.protocol.until('lost');
+    assert.equal(readFileSync(readFd, 'utf8'), 'through');
+    closeSync(readFd);
+  },
+  process.platform === 'win32' && 'needs FIFOs',
+);

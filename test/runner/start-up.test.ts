@@ -5,6 +5,7 @@ import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { Worker } from 'node:worker_threads';
 import { isMainThread } from '../../src/host/main-thread.js';
+import { imitatesNode } from '../../src/host/runtime.js';
 
 const built = new URL('../../dist/index.js', import.meta.url);
 const skip = !existsSync(built) && 'needs `npm run build`';
@@ -29,7 +30,8 @@ test('the main thread is known with and without _debugProcess', (t) => {
 });
 
 test('a worker is not taken for the main thread', async () => {
-  const code = `require('node:worker_threads').parentPort.postMessage((${isMainThread})())`;
+  const code = `${imitatesNode};
+    require('node:worker_threads').parentPort.postMessage((${isMainThread})())`;
   const worker = new Worker(code, { eval: true, execArgv: [] });
   assert.deepEqual(await once(worker, 'message'), [false]);
 });

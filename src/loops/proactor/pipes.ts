@@ -1,7 +1,9 @@
 import { fstatSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { NotImplementedError } from '../../basics/errors.js';
 import { descriptorOf, readRemainder, setBlocking } from '../../host/net-handles.js';
 import { nodeNet, nodeTty } from '../../host/node-modules.js';
+import { imitatesNode } from '../../host/runtime.js';
 import type { Direction, StreamChannel } from '../../io/backend.js';
 import { checkOpenTo, isBlocking, whileNonBlocking } from './descriptor-mode.js';
 import {
@@ -30,9 +32,20 @@ function open(fd: number, direction: Direction): Opened {
   // Where the mode cannot be seen, it is taken to be the usual one.
   const wasBlocking = isBlocking(fd) ?? true;
   if (nodeTty().isatty(fd)) return openTerminal(fd, direction, wasBlocking);
+  const release = (): void => closeUnlessStandard(fd);
   if (fstatSync(fd).isCharacterDevice()) {
-    const release = (): void => closeUnlessStandard(fd);
     return { stream: direction === 'read' ? deviceReader(fd) : retryingWriter(fd, null, release) };
+  }
+  // There, a `net.Socket` on most descriptors fails, or never reads.
+  if (imitatesNode()) {
+    if (direction === 'write') return { stream: retryingWriter(fd, null, release) };
+    if (fd !== 0) {
+      throw new NotImplementedError(
+        'On this runtime, ProactorEventLoop can read no pipe but standard input. Use node:fs.',
+      );
+    }
+    // Deno's own stream would keep the process alive after it is closed.
+    if ('bun' in process.versions) return { stream: process.stdin };
   }
   if (fd <= LAST_STANDARD_STREAM) {
     // libuv lets one handle watch a descriptor, and opens none on one that is being watched. So
