@@ -67,26 +67,29 @@ inBothStyles('a newcomer does not overtake a waiter whose turn has just come', f
 });
 
 test('no window holds more than count, under any schedule and with callers that give up', () =>
-  explore(async () => {
-    const limiter = new RateLimiter(3, 0.7);
-    const times: number[] = [];
-    const served: number[] = [];
-    let arrivals = 0;
-    await map(Array.from({ length: 20 }), async () => {
-      await sleep(random() * 2);
-      const arrival = arrivals++;
-      const note = () => (times.push(now()), served.push(arrival));
-      await timeout(random() * 3, () => limiter.with(note)).catch((error: unknown) =>
-        assert.ok(error instanceof TimeoutError),
+  explore(
+    async () => {
+      const limiter = new RateLimiter(3, 0.7);
+      const times: number[] = [];
+      const served: number[] = [];
+      let arrivals = 0;
+      await map(Array.from({ length: 20 }), async () => {
+        await sleep(random() * 2);
+        const arrival = arrivals++;
+        const note = () => (times.push(now()), served.push(arrival));
+        await timeout(random() * 3, () => limiter.with(note)).catch((error: unknown) =>
+          assert.ok(error instanceof TimeoutError),
+        );
+      });
+      assert.ok(times.length > 3);
+      assertWithinRate(times, 3, 0.7);
+      assert.deepEqual(
+        served,
+        served.toSorted((a, b) => a - b),
       );
-    });
-    assert.ok(times.length > 3);
-    assertWithinRate(times, 3, 0.7);
-    assert.deepEqual(
-      served,
-      served.toSorted((a, b) => a - b),
-    );
-  }));
+    },
+    { runs: process.env.TEST_LONG ? 100 : 20 },
+  ));
 
 test('a limiter can be cancelled at each point, and is usable afterwards', () =>
   explore(

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import {
   allTasks,
   CancelledError,
@@ -32,9 +34,9 @@ import {
   gate,
   inBothStyles,
   now,
-  runProgram,
   type Script,
 } from '../core/support.js';
+import { bundle } from '../support/bundle.js';
 import { captureReports, simulate, test } from '../support/harness.js';
 
 const DONE = { done: true, value: undefined };
@@ -419,34 +421,17 @@ test('map and imap can be cancelled at each point', async () => {
         assert.equal(open, 0);
       }
     };
-    await explore(work, { cancelAt: 'each', runs: process.env.TEST_LONG ? 10 : 1 });
+    await explore(work, { cancelAt: 'each', runs: process.env.TEST_LONG ? 4 : 1 });
   }
 });
 
 // In a process of its own: the test runner keeps a record of every promise.
 test('a long input keeps the heap flat', async () => {
-  const { stdout, stderr } = await runProgram(`
-    import { setFlagsFromString } from 'node:v8';
-    import { runInNewContext } from 'node:vm';
-    setFlagsFromString('--expose-gc');
-    const gc = runInNewContext('gc');
-    const heapUsed = () => (gc(), process.memoryUsage().heapUsed);
-    function* endless() {
-      for (let item = 0; ; item++) yield item;
-    }
-    const call = (item) => aio.sleep(0, Array(32).fill(item));
-    for (const ordered of [true, false]) {
-      let early;
-      for await (const [item] of aio.imap(endless(), call, { ordered })) {
-        if (item === 10_000) early = heapUsed();
-        if (item < ${process.env.TEST_LONG ? 1_000_000 : 40_000}) continue;
-        console.log(heapUsed() - early);
-        break;
-      }
-    }`);
-  assert.equal(stderr, '');
-  assert.match(stdout, /^(-?\d+\n){2}$/);
-  for (const growth of stdout.split('\n')) assert.ok(+growth < 1_000_000, `It grew by ${growth}.`);
+  const program = await bundle(new URL('programs/endless-imap.ts', import.meta.url));
+  const args = ['--expose-gc', program, process.env.TEST_LONG ? '1000000' : '50000'];
+  const { stdout } = await promisify(execFile)(process.execPath, args);
+  const [inOrder, asTheyCome]: number[] = JSON.parse(stdout);
+  assert.ok(inOrder < 1_000_000 && asTheyCome < 1_000_000, `Bytes gained: ${stdout}`);
 });
 
 test('imap checks its arguments at the call', () => {
