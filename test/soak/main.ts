@@ -37,8 +37,12 @@ async function memoryAtRest() {
 }
 
 async function soak() {
-  const reports: asyncio.ExceptionContext[] = [];
-  asyncio.getRunningLoop().setExceptionHandler((_loop, context) => reports.push(context));
+  const reports = new Set<string>();
+  asyncio
+    .getRunningLoop()
+    .setExceptionHandler(
+      (_loop, { message, exception }) => void reports.add(`${message}: ${exception}`),
+    );
   const listen = () => asyncio.startServer(echo, { host: '127.0.0.1', port: 0, backlog: 1024 });
   const servers = await asyncio.gather(Array.from({ length: SERVERS }, () => listen));
   const plain = servers.map((server) => server.sockets[0].getsockname());
@@ -69,7 +73,7 @@ async function soak() {
       .join(', ')}`,
   );
   console.log(`  MiB after each wave: ${memory.map(mebibytes).join(' ')}`);
-  assert.deepEqual(reports, []);
+  assert.deepEqual([...reports], []);
   assert.ok(
     Object.values(counts).every((count) => count > 0),
     'A kind of fault never occurred.',

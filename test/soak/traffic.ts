@@ -4,7 +4,13 @@ import type { ConnectionOptions, InetAddress, StreamReader, StreamWriter } from 
 import { Random } from '../support/random.js';
 
 const STALL_BYTES = 1 << 20;
-const HANG_UPS = new Set(['ECONNRESET', 'EPIPE', 'ENOTCONN']);
+/** The last is how a server sees a TLS client that aborts with nothing unread. */
+const HANG_UPS = new Set([
+  'ECONNRESET',
+  'EPIPE',
+  'ENOTCONN',
+  'ERR_SSL_UNEXPECTED_EOF_WHILE_READING',
+]);
 
 const source = new Random(0);
 /** Messages are slices of this, so that a byte out of place shows. */
