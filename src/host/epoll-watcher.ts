@@ -4,11 +4,14 @@ import { Epoll, EPOLLOUT } from '../sys/epoll.js';
 import { withoutStores } from './no-stores.js';
 import { openPolledEpoll } from './poll-handle.js';
 import { newPlaceholder, openStreamEpoll, type EpollHandle } from './stream-handle.js';
-import { clearInterval, setImmediate, setInterval } from './timers.js';
+import { clearInterval, setImmediate, setInterval, setTimeout } from './timers.js';
 
 /** A working handle calls back in every turn of Node's loop. Two calls show that it goes on. */
 const PROBE_CALLS = 2;
 const PROBE_TURNS = 8;
+/** Deno's may take longer on a busy machine, so these further turns come after a pause each. */
+const SLOW_TURNS = 25;
+const SLOW_TURN_MS = 10;
 const FALLBACK_INTERVAL_MS = 1;
 
 const openEpollHandle = 'deno' in process.versions ? openPolledEpoll : openStreamEpoll;
@@ -58,7 +61,11 @@ export class EpollWatcher {
     new Epoll(fd).add(alwaysReady, EPOLLOUT, 0);
     handle.readStart();
     const check = (turnsLeft: number): void => {
-      if (calls < PROBE_CALLS && turnsLeft > 0) return void setImmediate(check, turnsLeft - 1);
+      if (calls < PROBE_CALLS && turnsLeft > 0) {
+        if (turnsLeft > SLOW_TURNS) setImmediate(check, turnsLeft - 1);
+        else setTimeout(() => check(turnsLeft - 1), SLOW_TURN_MS);
+        return;
+      }
       handle.close();
       closeDescriptor(alwaysReady);
       handlesAreSilent = calls < PROBE_CALLS;
@@ -66,7 +73,7 @@ export class EpollWatcher {
       for (const watcher of open) if (watcher.#isStarted) watcher.start();
       onVerdict?.(!handlesAreSilent);
     };
-    check(PROBE_TURNS);
+    check(PROBE_TURNS + SLOW_TURNS);
   }
 
   start(): void {
