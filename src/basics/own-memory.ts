@@ -2,8 +2,8 @@
 // carries the whole of that memory, and a transfer or a web byte stream takes it away, so a slice
 // of Node's pool or of a slab would leak or lose its neighbours.
 
-/** Up to here, a loop copies faster than the calls that would replace it. */
-const TINY = 32;
+/** Up to here V8 keeps the bytes on its own heap, which is cheap until native code asks for them. */
+const TINY = 64;
 
 /** A copy of `source` from `start` to `end`, which must lie inside it, in memory of its own. */
 export function ownCopy(source: Uint8Array, start = 0, end = source.length): Buffer {
@@ -13,9 +13,10 @@ export function ownCopy(source: Uint8Array, start = 0, end = source.length): Buf
     for (let i = 0; i < length; i++) copy[i] = source[start + i];
     return copy;
   }
-  // Unlike a Buffer's own `slice`, this one copies. The copy is of the source's class.
-  const copy = Uint8Array.prototype.slice.call(source, start, end);
-  return copy instanceof Buffer ? copy : Buffer.from(copy.buffer);
+  const copy = Buffer.allocUnsafeSlow(length);
+  // A source that has less than it claims must not leave old memory to be seen.
+  const copied = Buffer.prototype.copy.call(source, copy, 0, start, end) as number;
+  return copied === length ? copy : copy.fill(0, copied);
 }
 
 /** `Buffer.concat`, into memory of its own. */

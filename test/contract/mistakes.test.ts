@@ -107,6 +107,13 @@ onEachLoop('a callback with its Python spelling is refused', async (loop) => {
     async () => await loop.createConnection(() => new Ported(), server.sockets[0].getsockname()),
     { name: 'TypeError', message: /data_received\(\).*Spell it dataReceived\./ },
   );
+  // Also on one object of a class that has passed before.
+  const { transport } = await loop.createConnection(
+    () => new Protocol(),
+    server.sockets[0].getsockname(),
+  );
+  const patched = Object.assign(new Protocol(), { eof_received() {} });
+  assert.throws(() => transport.setProtocol(patched), /Spell it eofReceived/);
 });
 
 onEachLoop('an operation or a generator that a protocol callback returns is run', async (loop) => {

@@ -30,6 +30,19 @@ const PYTHON_SPELLINGS = [
   'process_exited',
 ];
 
+/** Prototypes that have none of them. Looking for all 13 would cost each connection too much. */
+const wellSpelled = new WeakSet<object>();
+
+function findPythonSpelling(protocol: object): string | undefined {
+  const prototype = (Object.getPrototypeOf(protocol) as object | null) ?? protocol;
+  const suspects = wellSpelled.has(prototype)
+    ? Object.keys(protocol).filter((name) => PYTHON_SPELLINGS.includes(name))
+    : PYTHON_SPELLINGS;
+  const wrong = suspects.find((name) => typeof Reflect.get(protocol, name) === 'function');
+  if (wrong === undefined && suspects === PYTHON_SPELLINGS) wellSpelled.add(prototype);
+  return wrong;
+}
+
 export function checkProtocol(protocol: unknown, source: string): asserts protocol is object {
   if (typeof protocol !== 'object' || protocol === null || isPromiseLike(protocol)) {
     throw new TypeError(
@@ -37,7 +50,7 @@ export function checkProtocol(protocol: unknown, source: string): asserts protoc
         `but is ${describeValue(protocol)}.`,
     );
   }
-  const wrong = PYTHON_SPELLINGS.find((name) => typeof Reflect.get(protocol, name) === 'function');
+  const wrong = findPythonSpelling(protocol);
   if (wrong === undefined) return;
   const right = wrong.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
   throw new TypeError(`${source} has ${wrong}(), which is never called. Spell it ${right}.`);
