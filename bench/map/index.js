@@ -32,7 +32,7 @@ export default async function benchmark({ quick = false, progress = () => {} } =
   for (const { tool, call } of CASES) {
     const title = `${tool}, with calls that ${CALLS[call]}`;
     progress(title);
-    const job = { tool, call, concurrency: CONCURRENCY, count: 100_000 };
+    const job = { tool, call, concurrency: CONCURRENCY, count: 60_000 };
     rows.push({
       title,
       unit: 'items per CPU second',

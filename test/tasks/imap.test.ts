@@ -39,6 +39,7 @@ import {
 import { bundle } from '../support/bundle.js';
 import { captureReports, simulate, test } from '../support/harness.js';
 
+const ENDLESS_IMAP = await bundle(new URL('programs/endless-imap.ts', import.meta.url));
 const DONE = { done: true, value: undefined };
 
 /** Adds each result to `seen`, with the time at which it came. */
@@ -427,8 +428,7 @@ test('map and imap can be cancelled at each point', async () => {
 
 // In a process of its own: the test runner keeps a record of every promise.
 test('a long input keeps the heap flat', async () => {
-  const program = await bundle(new URL('programs/endless-imap.ts', import.meta.url));
-  const args = ['--expose-gc', program, process.env.TEST_LONG ? '1000000' : '50000'];
+  const args = ['--expose-gc', ENDLESS_IMAP, process.env.TEST_LONG ? '1000000' : '50000'];
   const { stdout } = await promisify(execFile)(process.execPath, args);
   const [inOrder, asTheyCome]: number[] = JSON.parse(stdout);
   assert.ok(inOrder < 1_000_000 && asTheyCome < 1_000_000, `Bytes gained: ${stdout}`);
