@@ -3,9 +3,11 @@ import { checkResult } from '../sys/errors.js';
 import { libc } from '../sys/libc.js';
 import { newPollHandle } from '../sys/native.js';
 import type { EpollHandle } from './stream-handle.js';
-import { setImmediate } from './timers.js';
+import { setImmediate, setTimeout } from './timers.js';
 
 const READABLE = { readable: true };
+/** Deno polls on a thread, whose report can still come after a stop. It must not find freed memory. */
+const LINGER_MS = 10_000;
 
 /**
  * A new epoll instance for Deno, whose streams cannot watch one. Its `uv_poll` can, but reports only
@@ -19,6 +21,7 @@ export function openPolledEpoll(onReadable: () => void): { fd: number; handle: E
     poll.start(READABLE, report);
   };
   const report = (): void => {
+    if (!isStarted) return;
     // This also makes sure that Deno runs the ticks which `onReadable` queues.
     setImmediate(() => isStarted && restart());
     onReadable();
@@ -38,7 +41,9 @@ export function openPolledEpoll(onReadable: () => void): { fd: number; handle: E
     unref: () => poll.unref(),
     close() {
       isStarted = false;
-      poll.close();
+      poll.stop();
+      poll.unref();
+      setTimeout(() => poll.close(), LINGER_MS).unref();
       closeDescriptor(fd);
     },
   };
