@@ -1,5 +1,6 @@
 import type { Fiber } from '../../core/coroutines/fiber.js';
 import type { Waiter } from '../../core/coroutines/waiter.js';
+import type { Scheduler } from '../../core/scheduling/scheduler.js';
 import { flushAtExit, forgetAtExit } from '../../io/tls/at-exit.js';
 import { StreamTransport } from '../../io/transports/stream-transport.js';
 import type { Data } from '../../io/transports/transports.js';
@@ -14,6 +15,23 @@ export interface InputListener {
   received(chunk: Buffer): void;
   ended(): void;
   failed(error: Error): void;
+}
+
+const owingTicks = new WeakSet<Scheduler>();
+
+/**
+ * As after a socket's read, the ticks that a consumer queues must run before it is given more. One
+ * pause of the loop, behind the steps that are ready, serves all their consumers.
+ */
+function runTicksAfterRound(scheduler: Scheduler): void {
+  if (owingTicks.has(scheduler)) return;
+  owingTicks.add(scheduler);
+  scheduler.enqueue({
+    run() {
+      owingTicks.delete(scheduler);
+      scheduler.hold(null);
+    },
+  });
 }
 
 /** Streams by callbacks, which come in steps of the loop. A promise for each would cost a tenth. */
@@ -77,8 +95,7 @@ export class DuplexLink extends LentStreams {
   #deliver(): void {
     const { input } = this.reader;
     if (!input.hasNews) return this.request();
-    // As after a socket's read, the ticks that the consumer queues run before any more I/O.
-    this.loop.scheduler.hold(null);
+    runTicksAfterRound(this.loop.scheduler);
     const { size } = input.queue;
     if (size > 0) this.#listener.received(input.take(Math.min(size, CHUNK_SIZE)));
     else if (input.error !== null) this.#listener.failed(input.error);
