@@ -40,11 +40,19 @@ function call(command, args, cwd = '.') {
   });
 }
 
+/** On Windows `npm` is a batch file, which only a shell can start. `npm run` names its program. */
+function npm(args, cwd) {
+  const program = process.env.npm_execpath;
+  return program ? call(process.execPath, [program, ...args], cwd) : call('npm', args, cwd);
+}
+
+const runTool = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
+
 function installAndRun(name, ...source) {
   const app = join(scratch, name);
   mkdirSync(app);
   writeFileSync(join(app, 'package.json'), '{ "private": true }');
-  call('npm', ['install', '--no-audit', '--no-fund', ...source], app);
+  npm(['install', '--no-audit', '--no-fund', ...source], app);
   const loop = process.platform === 'linux' ? 'SelectorEventLoop' : 'ProactorEventLoop';
   for (const [file, load] of Object.entries(LOADERS)) {
     writeFileSync(join(app, file), Object.entries(IMPORTS).map(load).join('\n') + PROGRAM);
@@ -54,10 +62,10 @@ function installAndRun(name, ...source) {
 }
 
 try {
-  call('npm', ['pack', '--silent', '--pack-destination', scratch]);
+  npm(['pack', '--silent', '--pack-destination', scratch]);
   const tarball = join(scratch, readdirSync(scratch)[0]);
-  execFileSync('npx', ['publint', 'run', '--strict', tarball], { stdio: 'inherit' });
-  execFileSync('npx', ['attw', tarball], { stdio: 'inherit' });
+  runTool('node_modules/publint/src/cli.js', 'run', '--strict', tarball);
+  runTool('node_modules/@arethetypeswrong/cli/dist/index.js', tarball);
   installAndRun('tarball', '--ignore-scripts', tarball);
   installAndRun('git', `git+${pathToFileURL(resolve('.'))}`);
 } finally {

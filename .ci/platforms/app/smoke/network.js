@@ -113,6 +113,14 @@ export const checks = {
     });
   },
 
+  async 'TLS admits only a client that has a certificate'({ tls: { ca, key, cert } }) {
+    aio.getRunningLoop().setExceptionHandler(() => {});
+    const address = await serve(echo, { ssl: { key, cert, ca, requestCert: true } });
+    const visit = async (ssl) => expectEcho(await aio.openConnection({ ...address, ssl }));
+    await assert.rejects(visit({ ca }));
+    await visit({ ca, key, cert });
+  },
+
   async 'UDP goes both ways'() {
     const server = await aio.openDatagramEndpoint({ localAddr: LOOPBACK });
     const client = await aio.openDatagramEndpoint({ remoteAddr: server.getExtraInfo('sockname') });
