@@ -68,7 +68,9 @@ test('each of many awaiters of one then chain can be cancelled', () =>
       .then((value) => value + 1)
       .finally(() => {});
     const awaiters = [1, 2, 3, 60].map((seconds) =>
-      createTask(() => timeout(seconds, async () => await chain).catch((error) => (error as Error).name)),
+      createTask(() =>
+        timeout(seconds, async () => await chain).catch((error) => (error as Error).name),
+      ),
     );
     const endings = await Promise.all(awaiters);
     assert.deepEqual(endings, ['TimeoutError', 'TimeoutError', 'TimeoutError', 2]);

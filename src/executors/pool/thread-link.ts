@@ -66,7 +66,11 @@ export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink 
       Atomics.add(sent, 0, 1);
       Atomics.notify(sent, 0);
     },
-    keepAlive: (alive) => ((isNeeded = alive) ? port.ref() : port.unref()),
+    keepAlive(alive): void {
+      isNeeded = alive;
+      if (alive) port.ref();
+      else port.unref();
+    },
     stop(): void {
       thread.ref();
       gate.shut(() => void thread.terminate());

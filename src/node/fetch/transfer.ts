@@ -22,7 +22,7 @@ function ignore(): void {}
 /** One request and its response, and all that can abort them. */
 export class Transfer implements SignalFollower {
   readonly #aborter = new AbortController();
-  readonly signal = this.#aborter.signal;
+  readonly signal: AbortSignal = this.#aborter.signal;
   /** A `Request` stops following the signal that it was made with once it is collected. */
   readonly input: unknown;
   readonly #unlinkUser: () => void;
