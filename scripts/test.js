@@ -12,7 +12,7 @@ const COMPILED = join(ROOT, '.test-build');
 const FILE_TIMEOUT_MS = 600_000;
 
 /** These are about TypeScript files, their loaders or the project's own folder. */
-const NEEDS_SOURCE = /^test\/(docs\/|types\/|executors\/launch\.)/;
+const NEEDS_SOURCE = /^test\/(docs\/|types\/|executors\/launch\.|simulation\/processes\.)/;
 /** They go first, so that no processor is left idle at the end. */
 const SLOW = /^test\/(docs|oracle|types|examples|node|interop)\//;
 

@@ -1,7 +1,10 @@
 // The option `abandonAfter`: where its default comes from, and which tasks it has left behind.
 import { type Delay, toSeconds } from '../basics/delay.js';
+import type { Scope } from './cancellation/scope.js';
 import type { PatienceLimit } from './coroutines/patience.js';
 import type { CoreEventLoop } from './event-loop.js';
+import { taskOfScope } from './scope-views.js';
+import { supervisorsOf } from './supervisors.js';
 import type { Task } from './task.js';
 
 export interface AbandonOptions {
@@ -41,10 +44,19 @@ export function limitOf(
 ): PatienceLimit | null {
   if (option !== undefined) return { seconds: option, isExplicit: true };
   const seconds = defaults?.get(task!) ?? loop.abandonAfter;
-  return seconds === Infinity ? null : { seconds, isExplicit: false };
+  return seconds === Infinity ? null : { seconds, isExplicit: false, isOverruled };
 }
 
-/** Tasks that the default does not apply to, since a group or a race with the option waits for them. */
+/** Whether the cancel of `scope` has come through something that was given the option. */
+function isOverruled(scope: Scope): boolean {
+  return [...supervisorsOf(scope).scopes].some((each) => {
+    const patience = each.extras?.patience;
+    if (patience?.isExplicit && patience.isStarted) return true;
+    return each.parent === null && each.cancelCount > 0 && governed.has(taskOfScope(each)!);
+  });
+}
+
+/** Tasks that the default does not apply to, since a `race` or `waitFor` with the option joins them. */
 export const governed = new WeakSet<Task>();
 
 const marked = new WeakSet<Task>();
@@ -53,6 +65,7 @@ const onMarked = new WeakMap<Task, () => void>();
 /** Tasks that have had their cancel, and that nobody waits for any more. */
 export const leftBehind = {
   has: (task: Task): boolean => marked.has(task),
+  delete: (task: Task): boolean => marked.delete(task),
   add(task: Task): void {
     marked.add(task);
     onMarked.get(task)?.();

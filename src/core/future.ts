@@ -6,10 +6,16 @@ import { watchThen } from '../host/awaits.js';
 import { isRelaying } from './cancel-relay.js';
 import { cancelledError, cancelMessage, isCancellation } from './cancellation/cancelled-error.js';
 import { currentScope } from './cancellation/scope.js';
-import { acceptCancellation } from './cancellation/strays.js';
 import { callbackEnvironment, checkContext, type Context } from './context/context.js';
+import type { Environment } from './context/frame.js';
 import { type Awaiter, takeOverdueCancel, throwOverdue } from './coroutines/awaiter.js';
-import { type Fiber, type Listener, overdue, type Suspension } from './coroutines/fiber.js';
+import {
+  type Fiber,
+  type Listener,
+  overdue,
+  type Suspension,
+  takeFailure,
+} from './coroutines/fiber.js';
 import { Thenable } from './coroutines/thenable.js';
 import { forgetUnobserved, trackUnobserved } from './coroutines/unobserved.js';
 import { loopForFutures } from './current-loop.js';
@@ -225,8 +231,16 @@ watchThen(Future.prototype, (future) => !future.done() || Boolean(currentScope()
 
 function takeError(future: Future): unknown {
   const error = future.takeOutcome();
-  acceptCancellation(currentScope()?.task, error);
+  takeFailure(currentScope(), future, error);
   return error;
+}
+
+const failedIn = new WeakMap<Future, Environment>();
+
+/** Calls `fn` with the variables and stores of the code that made `future` fail. */
+export function whereItFailed<T>(future: Future, fn: () => T): T {
+  const environment = failedIn.get(future);
+  return environment === undefined ? fn() : environment.runInAsyncScope(fn);
 }
 
 /** The closure must not hold `subject`, or it would never be collected. */
@@ -236,6 +250,7 @@ function neverRetrievedReport(subject: Future, exception: unknown): (future?: Fu
   const kind = label.split(' ')[0];
   // The handler sees the variables and stores of the code that failed.
   const environment = callbackEnvironment(loop);
+  failedIn.set(subject, environment);
   return (future) =>
     environment.runInAsyncScope(loop.callExceptionHandler, loop, {
       message: `${kind} exception was never retrieved${future ? '' : `: <${label}>`}`,

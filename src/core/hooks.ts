@@ -1,6 +1,7 @@
 // How inspection, which is a higher layer, hears of what the core does. An unset hook costs one
 // comparison. Hooks must not throw.
 
+import type { Crew } from './cancellation/crew.js';
 import type { Listener } from './coroutines/fiber.js';
 import type { CoreEventLoop } from './event-loop.js';
 import type { Future } from './future.js';
@@ -24,6 +25,8 @@ export const hooks: Hooks = {
 /** A listener that stands in for a task, or for a future such as the one that `gather` returns. */
 export interface ProxyListener extends Listener {
   readonly awaiter: Future | null;
+  /** Set if it watches a member of this crew. */
+  readonly crew?: Crew;
 }
 
 /** Like `whenDone`, and call graphs show `future` as awaited by `awaiter` until then. */

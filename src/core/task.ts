@@ -3,7 +3,7 @@ import { callSiteOf } from './cancellation/call-site.js';
 import { warn } from '../basics/debug.js';
 import { RuntimeError } from '../basics/errors.js';
 import { formatStack, parseStack, type StackFrame } from '../basics/stack.js';
-import { governed, inheritAbandonDefault, leftBehind, limitOf } from './abandonment.js';
+import { inheritAbandonDefault, leftBehind, limitOf } from './abandonment.js';
 import { cancelOnAbort, checkSignal } from './abort-link.js';
 import { isPassingCancel, isRelaying, passCancel } from './cancel-relay.js';
 import { takeAlong } from './cancellation/cancel.js';
@@ -23,7 +23,7 @@ import type { ForeignHold } from './coroutines/foreign-hold.js';
 import { Patience } from './coroutines/patience.js';
 import { currentLoop } from './current-loop.js';
 import type { CoreEventLoop } from './event-loop.js';
-import { Future, type FutureOptions } from './future.js';
+import { Future, type FutureOptions, whereItFailed } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
 import { chainTo, fibersOf, mostCancelledChain, taskOfScope, totalCancels } from './scope-views.js';
@@ -152,8 +152,10 @@ export class Task<T = unknown> extends Future<T> {
     cancelled.cancelCount--;
     cancelled.withExtras().wasUncancelled = true;
     const remaining = totalCancels(chain);
-    if (remaining === 0) cancelled.withdrawCancels();
-    return remaining;
+    if (remaining > 0) return remaining;
+    cancelled.withdrawCancels();
+    leftBehind.delete(this);
+    return 0;
   }
 
   /**
@@ -256,8 +258,7 @@ export class Task<T = unknown> extends Future<T> {
   private limitCancel(): void {
     const limit = limitOf(undefined, this.loop, this);
     const scope = this.rootScope;
-    if (limit === null || scope.extras?.patience || scope.isLeftBehind || governed.has(this))
-      return;
+    if (limit === null || scope.extras?.patience || scope.isLeftBehind) return;
     new Patience(scope, limit, (hold) => {
       const error = takeAlong(scope)?.toError() ?? cancelledError(undefined);
       leaveBehind(scope, hold);
@@ -286,7 +287,8 @@ export function leaveBehind(scope: Scope, hold: ForeignHold): void {
 export function reportLateError(task: Task): void {
   if (task.cancelled() || !task.isFailure()) return;
   const message = 'Code that a cancel had left behind failed';
-  task.loop.callExceptionHandler({ message, exception: task.takeOutcome(), task });
+  const exception = task.takeOutcome();
+  whereItFailed(task, () => task.loop.callExceptionHandler({ message, exception, task }));
 }
 
 /** From the root to the caller's scope or, seen from outside, along the most cancelled branch. */

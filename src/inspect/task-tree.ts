@@ -5,7 +5,6 @@ import { loopOf } from '../core/current-loop.js';
 import { CoreEventLoop } from '../core/event-loop.js';
 import type { LoopArgument } from '../core/loop-types.js';
 import type { Task } from '../core/task.js';
-import { groupOfScope } from '../tasks/task-group.js';
 import { openLoops } from './open-loops.js';
 import { print, type PrintOptions } from './output.js';
 import { describeTask } from './waits.js';
@@ -17,8 +16,8 @@ export interface TaskTreeOptions {
 
 /** The unfinished tasks of the groups that are open in or beneath `scope`. */
 function childrenOf(scope: Scope): Task[] {
-  const groups = scope.subtree().map((each) => groupOfScope.get(each));
-  return groups.flatMap((group) => [...(group?.tasks ?? [])].filter((task) => !task.done()));
+  const tasks = scope.subtree().flatMap((each) => [...(each.extras?.crew?.tasks ?? [])] as Task[]);
+  return tasks.filter((task) => !task.done());
 }
 
 function treeLines(loop: CoreEventLoop): string[] {

@@ -40,6 +40,7 @@ function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
   yield* cancelOtherTasks(loop, seconds);
   warnOfLeftovers(loop);
   loop.requestScope?.close();
+  loop.detachedScope?.close();
 }
 
 /** Gives code that no task waits for `seconds` to end: what was left behind, and cancelled requests. */
@@ -69,6 +70,13 @@ function namesOf(tasks: Task[]): string {
 }
 
 function warnOfLeftovers(loop: AbstractEventLoop): void {
+  if (loop.detachedScope?.first) {
+    warn(
+      'ASYNCIO_LEFT_BEHIND',
+      'run() has ended while detached() code was waiting in an operation, so that code will not ' +
+        'go on. Await it before the end, or start it with createTask(), which run() cancels.',
+    );
+  }
   const tasks = [...loop.tasks].filter((task) => leftBehind.has(task));
   if (tasks.length === 0) return;
   warn(

@@ -68,5 +68,5 @@ export function abortable<T>(call: (signal: AbortSignal) => PromiseLike<T> | T):
  */
 export function currentSignal(): AbortSignal {
   const scope = currentScope();
-  return scope === null ? new AbortController().signal : signalOf(scope);
+  return scope === null || scope.isDetached ? new AbortController().signal : signalOf(scope);
 }

@@ -10,7 +10,7 @@ import { WaitList } from '../core/coroutines/waiter.js';
 import { loopForFutures } from '../core/current-loop.js';
 import { ensureFutures, listWorks } from '../core/ensure-future.js';
 import type { Future } from '../core/future.js';
-import { whenDoneFor } from '../core/hooks.js';
+import type { ProxyListener } from '../core/hooks.js';
 import type { Timer } from '../core/scheduling/timers.js';
 import { currentTask } from '../core/task.js';
 import type { ResultOf } from '../core/work.js';
@@ -21,7 +21,31 @@ import type { FutureOf } from './wait.js';
 export interface Completions<W>
   extends Iterable<Operation<ResultOf<W>>>, AsyncIterable<FutureOf<W>> {}
 
+/** How the futures reach their order. One that lives long must not keep an order that was left. */
+interface Link {
+  readonly order: WeakRef<CompletionOrder>;
+  /** Set while somebody waits, since nothing else may hold that code. */
+  inUse: CompletionOrder | null;
+}
+
+const dropped = new FinalizationRegistry<Map<Future, Listener>>((unfinished) =>
+  unfinished.forEach((listener, future) => future.removeListener(listener)),
+);
+
+/** Outside the class, so that its closures cannot hold the order. */
+function listenerFor(future: Future, loop: Listener['loop'], link: Link): ProxyListener {
+  return {
+    loop,
+    run: () => link.order.deref()?.finish(future, future),
+    get awaiter() {
+      return link.order.deref()?.maker ?? null;
+    },
+  };
+}
+
 class CompletionOrder {
+  readonly maker = currentTask();
+  readonly #link: Link = { order: new WeakRef(this), inUse: null };
   readonly #loop = loopForFutures();
   readonly #unfinished = new Map<Future, Listener>();
   /** `null` stands for a future that the timeout overtook. */
@@ -34,14 +58,14 @@ class CompletionOrder {
     const loop = this.#loop;
     this.#unclaimed = futures.size;
     for (const future of futures) {
-      this.#unfinished.set(
-        future,
-        whenDoneFor(currentTask(), future, () => this.#finish(future, future), loop),
-      );
+      const listener = listenerFor(future, loop, this.#link);
+      this.#unfinished.set(future, listener);
+      future.addListener(listener);
     }
+    dropped.register(this, this.#unfinished);
     if (seconds === null || futures.size === 0) return;
     this.#timer = loop.scheduler.setTimer(loop.time() + seconds, {
-      run: () => this.#unfinished.forEach((_, future) => this.#finish(future, null)),
+      run: () => this.#unfinished.forEach((_, future) => this.finish(future, null)),
     });
   }
 
@@ -56,7 +80,7 @@ class CompletionOrder {
     return new Pulls('asCompleted', () => this.#nextFuture());
   }
 
-  #finish(future: Future, entry: Future | null): void {
+  finish(future: Future, entry: Future | null): void {
     const listener = this.#unfinished.get(future);
     if (listener === undefined) return;
     future.removeListener(listener);
@@ -69,11 +93,14 @@ class CompletionOrder {
   *#take(): Coroutine<Future> {
     while (this.#finished.size === 0) {
       const waiter = this.#takers.add();
+      this.#link.inUse = this;
       try {
         yield waiter;
       } catch (error) {
         if (waiter.wasWoken && this.#finished.size > 0) this.#takers.wakeNext();
         throw error;
+      } finally {
+        if (this.#takers.isEmpty) this.#link.inUse = null;
       }
     }
     const future = this.#finished.shift();

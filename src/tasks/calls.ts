@@ -1,9 +1,10 @@
 import { checkFunction, checkInteger } from '../basics/errors.js';
 import { type Linked, LinkedList } from '../basics/linked-list.js';
 import { isPromiseLike } from '../basics/promises.js';
-import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
+import { type AbandonOptions, checkAbandonAfter, limitOf } from '../core/abandonment.js';
 import { rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
+import type { Crew } from '../core/cancellation/crew.js';
 import { Scope } from '../core/cancellation/scope.js';
 import { acceptCancellation } from '../core/cancellation/strays.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
@@ -17,7 +18,6 @@ import { ScopedWork } from '../core/scoped-work.js';
 import { reportLateError, Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { checkSource, Cursor, type Source } from './cursor.js';
-import { groupOfScope } from './task-group.js';
 
 /** The arguments of `map` or `imap`, checked. */
 export interface Mapping<Item, T> {
@@ -51,16 +51,17 @@ interface Call<T> extends ProxyListener, Linked<Call<T>> {
  * What `map` and `imap` share: it makes a task of each item, while one of `concurrency` slots is
  * free. A `TaskGroup` would do, but its set of children and its step for each cost half as much again.
  */
-export class Calls<Item, T> {
+export class Calls<Item, T> implements Crew {
+  scope!: Scope;
   readonly #mapping: Mapping<Item, T>;
   readonly #onResult: (result: T, index: number) => void;
   readonly #running = new LinkedList<Call<T>>();
   readonly #errors: unknown[] = [];
-  #scope!: Scope;
   #freeSlots: number;
   #slotFreed: Waiter | null = null;
   #allEnded: Waiter | null = null;
   #isStopping = false;
+  #areCancelled = false;
 
   /** A call keeps its slot after `onResult`, until `freeSlot` gives it back. */
   constructor(mapping: Mapping<Item, T>, onResult: (result: T, index: number) => void) {
@@ -73,6 +74,14 @@ export class Calls<Item, T> {
     return this.#running.toArray().map((call) => call.task);
   }
 
+  passOn(): boolean {
+    if (this.#areCancelled) return false;
+    this.#areCancelled = this.#isStopping = true;
+    this.scope.extras!.patience?.start();
+    for (const task of this.tasks) task.cancel();
+    return true;
+  }
+
   freeSlot(): void {
     this.#freeSlots++;
     if (!this.#isStopping) this.#slotFreed?.wake();
@@ -82,17 +91,14 @@ export class Calls<Item, T> {
   *run(): Coroutine<void> {
     const { caller, abandonAfter } = this.#mapping;
     const loop = currentLoop();
-    const scope = (this.#scope = Scope.open(loop));
+    const scope = (this.scope = Scope.open(loop));
     const { outer } = scope;
     const limit = limitOf(abandonAfter, loop, taskOfScope(scope));
-    groupOfScope.set(scope, this);
+    scope.withExtras().crew = this;
     try {
       yield new ScopedWork(scope, this.#feedAndJoin(), limit);
     } catch (cancel) {
       if (this.#errors.length === 0) throw cancel;
-    } finally {
-      // A callback can keep the scope for long.
-      if (scope.closed) groupOfScope.delete(scope);
     }
     if (this.#errors.length === 0) return;
     const [first, ...later] = this.#errors.splice(0);
@@ -124,17 +130,17 @@ export class Calls<Item, T> {
   }
 
   #start(item: Item, index: number): void {
-    const { fn, abandonAfter } = this.#mapping;
-    const loop = this.#scope.loop as CoreEventLoop;
+    const { fn } = this.#mapping;
+    const loop = this.scope.loop as CoreEventLoop;
     this.#freeSlots--;
     // Eagerly, so that no cancel can come between pulling an item and handing it over.
     const task = startEagerly<T>(loop, () => fn(item, index));
-    if (abandonAfter !== undefined) governed.add(task);
     const call: Call<T> = {
       task,
       index,
       loop,
-      awaiter: taskOfScope(this.#scope),
+      awaiter: taskOfScope(this.scope),
+      crew: this,
       immediate: true,
       run: () => this.#ended(call),
       previous: null,
@@ -142,6 +148,7 @@ export class Calls<Item, T> {
     };
     this.#running.append(call);
     task.addListener(call);
+    if (this.#areCancelled) task.cancel();
   }
 
   #ended(call: Call<T>): void {
@@ -149,11 +156,11 @@ export class Calls<Item, T> {
     this.#running.remove(call);
     if (this.#running.first === null) this.#allEnded?.wake();
     if (!task.isFailure()) return this.#onResult(task.takeOutcome() as T, call.index);
-    if (this.#scope.isLeftBehind) return reportLateError(task);
+    if (this.scope.isLeftBehind) return reportLateError(task);
     if (!task.cancelled() || !this.#isStopping) this.#errors.push(task.takeOutcome());
     if (this.#isStopping) return;
     this.#isStopping = true;
-    this.#scope.cancel();
+    this.scope.cancel();
   }
 
   *#join(): Coroutine<void> {
@@ -165,12 +172,10 @@ export class Calls<Item, T> {
   /** Cancels the calls, closes the source, and waits for both, whatever cancels come meanwhile. */
   *#stop(cause: unknown, cursor: Cursor<Item> | null): Coroutine<void> {
     this.#noteError(cause);
-    this.#isStopping = true;
-    this.#scope.extras?.patience?.start();
-    for (const task of this.tasks) task.cancel();
+    this.passOn();
     try {
       if (cursor !== null) yield* cursor.close();
-      if (isCancellation(cause)) yield* untilUnwound(this.#scope);
+      if (isCancellation(cause)) yield* untilUnwound(this.scope);
     } catch (error) {
       this.#noteError(error);
     }
@@ -181,7 +186,7 @@ export class Calls<Item, T> {
         // The scopes around count it, and `cause` travels on in its place.
       }
     }
-    if (this.#scope.isLeftBehind && this.#errors.length > 0) throw this.#errors[0];
+    if (this.scope.isLeftBehind && this.#errors.length > 0) throw this.#errors[0];
   }
 
   #noteError(error: unknown): void {

@@ -4,6 +4,7 @@ import { checkOptions } from '../basics/option-names.js';
 import type { AbandonOptions } from '../core/abandonment.js';
 import { rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { currentScope } from '../core/cancellation/scope.js';
+import { currentEnvironment, frames } from '../core/context/frame.js';
 import { takeOverdueCancel, throwOverdue } from '../core/coroutines/awaiter.js';
 import type { Coroutine, Steps } from '../core/coroutines/fiber.js';
 import { Operation, operation, type Step } from '../core/coroutines/operation.js';
@@ -12,6 +13,7 @@ import { currentLoop } from '../core/current-loop.js';
 import { whenDone } from '../core/future.js';
 import type { Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
+import { withCurrentStores } from '../host/stores.js';
 import { Calls, checkMapping, type Mapping } from './calls.js';
 import { untilDone } from './until-done.js';
 
@@ -42,6 +44,8 @@ class Feed<Item, T> {
   readonly #calls: Calls<Item, T>;
   readonly #results = new Deque<T | typeof UNFINISHED>();
   readonly #takers = new WaitList();
+  /** The calls see the stores of the code that called `imap`, as those of `map` do. */
+  readonly #environment = currentEnvironment();
   #feeder: Task<void> | null = null;
   #taken = 0;
   #isClosed = false;
@@ -125,7 +129,10 @@ class Feed<Item, T> {
 
   *#wait(): Coroutine<void> {
     if (this.#feeder === null) {
-      this.#feeder = currentLoop().createTask(this.#calls.run(), { name: 'imap' });
+      const start = (): Task<void> => currentLoop().createTask(this.#calls.run(), { name: 'imap' });
+      const frame = frames.getStore();
+      const environment = withCurrentStores(this.#environment, currentEnvironment);
+      this.#feeder = environment.runInAsyncScope(() => frames.run(frame, start));
       whenDone(this.#feeder, () => this.#takers.wakeAll());
       // A task factory may have started it.
       if (this.hasResult()) return;

@@ -1,6 +1,7 @@
 import { checkOptions } from '../basics/option-names.js';
 import { type AbandonOptions, checkAbandonAfter, governed } from '../core/abandonment.js';
 import { rearm } from '../core/cancellation/cancel.js';
+import type { Crew } from '../core/cancellation/crew.js';
 import { currentScope, type Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
@@ -54,11 +55,13 @@ function* firstToFinish(works: Work<unknown>[], abandonAfter?: number): Coroutin
   const decided = new Waiter();
   let winner: Future | undefined;
   let stopping = false;
-  const stopAll = (): void => {
-    if (stopping) return;
+  const stopAll = (): boolean => {
+    if (stopping) return false;
     stopping = true;
     for (const future of futures) if (future !== winner) future.cancel();
+    return true;
   };
+  const crew: Crew = { scope: currentScope(), tasks: futures, passOn: stopAll };
   const declare = (future: Future): void => {
     winner ??= future;
     stopAll();
@@ -70,6 +73,7 @@ function* firstToFinish(works: Work<unknown>[], abandonAfter?: number): Coroutin
     future.addListener({
       loop,
       awaiter,
+      crew,
       immediate: true,
       run: () => declare(future),
     } as ProxyListener);

@@ -68,10 +68,10 @@ function* attemptInTurn<T>(body: Body<T, [number]>, policy: Policy): Coroutine<T
       return yield* perform<T>(() => body(attempt));
     } catch (error) {
       if (isCancellation(error) || attempt === attempts) throw error;
+      if (!(yield* perform<boolean>(() => when(error, attempt)))) throw error;
       throwIfCancelled();
       // The body has turned a cancel into another error, and nothing would throw it a second time.
       if (cancelsSoFar() > earlierCancels) throw error;
-      if (!(yield* perform<boolean>(() => when(error, attempt)))) throw error;
       const seconds = Math.min(backOff, maxDelay) * (1 - jitter * currentLoop().random());
       yield* perform(() => onRetry(error, attempt, seconds));
       yield* sleep(seconds);

@@ -2,11 +2,12 @@
 import { checkFlag, checkFunction, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import { NativePromise } from '../basics/promises.js';
-import { currentContext } from '../core/context/context.js';
+import { Scope } from '../core/cancellation/scope.js';
+import { Context, currentContext } from '../core/context/context.js';
 import { frames } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
-import { currentLoop } from '../core/current-loop.js';
+import { currentLoop, loopOf } from '../core/current-loop.js';
 import { currentTask, type Task } from '../core/task.js';
 import { type Body, iscoroutine, perform } from '../core/work.js';
 import { untilDone } from './until-done.js';
@@ -32,8 +33,9 @@ export function detached<Args extends unknown[], T>(
   ...args: Args
 ): Detached<T> {
   checkFunction(fn, 'detached');
-  const frame = { loop: frames.getStore()?.loop ?? null, scope: null, context: currentContext() };
-  return frames.run(frame, () => {
+  const loop = loopOf(frames.getStore());
+  const scope = loop && (loop.detachedScope ??= new Scope(loop, new Context(), null, null, true));
+  return frames.run({ loop, scope, context: currentContext() }, () => {
     const result = fn(...args);
     if (!iscoroutine(result)) return result;
     // It is lazy, and would otherwise start in the scope of whoever awaits it.

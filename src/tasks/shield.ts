@@ -1,6 +1,6 @@
 import { offerAgain } from '../core/cancellation/cancel.js';
 import { Scope } from '../core/cancellation/scope.js';
-import type { Coroutine } from '../core/coroutines/fiber.js';
+import type { Blocker, Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
@@ -24,6 +24,7 @@ export function shield<T>(work: Work<T>): Future<T> {
     inner,
     () => {
       if (outer.done()) return;
+      (outer as Blocker).failedWithCancel = (inner as Blocker).failedWithCancel?.bind(inner);
       if (inner.cancelled()) outer.cancel();
       else if (inner.isFailure()) outer.setException(inner.takeOutcome());
       else outer.setResult(inner.result());

@@ -2,8 +2,8 @@ import { type CallSite, callSiteOf, showSite } from '../core/cancellation/call-s
 import { checkFunction, RuntimeError } from '../basics/errors.js';
 import { summarizedGroup } from '../basics/exception-group.js';
 import { checkOptions } from '../basics/option-names.js';
-import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
-import { rearmOuterCancel } from '../core/cancellation/cancel.js';
+import { type AbandonOptions, checkAbandonAfter, limitOf } from '../core/abandonment.js';
+import { type Cancel, claimNow, rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { asCancellation, isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
@@ -11,7 +11,8 @@ import { mustBeAwaited, Operation, operation } from '../core/coroutines/operatio
 import { JoinWaiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
-import { whenDoneFor } from '../core/hooks.js';
+import { whereItFailed } from '../core/future.js';
+import type { ProxyListener } from '../core/hooks.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
 import { reportLateError, type Task, type TaskOptions } from '../core/task.js';
@@ -30,9 +31,6 @@ export interface GroupSettings {
   readonly site?: CallSite | null;
 }
 
-/** The open groups by their scope, for inspection. */
-export const groupOfScope = new WeakMap<Scope, { readonly tasks: Iterable<Task> }>();
-
 /** The tasks of one `taskGroup` body. None of them outlives it, unless `abandonAfter` says so. */
 export class TaskGroup {
   /** @internal The children that are not done, in the order they were created. */
@@ -41,7 +39,8 @@ export class TaskGroup {
   readonly starting = new Set<Task>();
   /** The children that are calls of `onError`. */
   readonly #handlers = new WeakSet<Task>();
-  readonly #scope: Scope;
+  /** @internal */
+  readonly scope: Scope;
   readonly #settings: GroupSettings;
   readonly #errors: unknown[] = [];
   /** As in CPython, this comes after the children's errors. */
@@ -52,6 +51,8 @@ export class TaskGroup {
   #bodyEnded = false;
   #aborting = false;
   #cancelledOwnScope = false;
+  /** Whether the children got a cancel before the body had thrown it. */
+  #wasOvertaken = false;
 
   /** @internal */
   constructor(scope: Scope, settings: GroupSettings = {}) {
@@ -60,7 +61,7 @@ export class TaskGroup {
         'A TaskGroup comes from taskGroup(async (group) => { ... }), not from new.',
       );
     }
-    this.#scope = scope;
+    this.scope = scope;
     this.#settings = settings;
   }
 
@@ -74,7 +75,7 @@ export class TaskGroup {
         `This task group ${finished ? 'is finished' : 'is shutting down'}, so it takes no more tasks.`,
       );
     }
-    return this.#adopt((this.#scope.loop as CoreEventLoop).createTask(work, options));
+    return this.#adopt((this.scope.loop as CoreEventLoop).createTask(work, options));
   }
 
   /**
@@ -105,27 +106,36 @@ export class TaskGroup {
    * error. If the body was cut short, the group's value is `undefined`.
    */
   cancel(): void {
-    if (this.#aborting || this.#scope.closed) return;
+    if (this.#aborting || this.scope.closed) return;
     this.cancelChildren();
     this.#cancelledOwnScope = true;
-    this.#scope.cancel();
+    this.scope.cancel();
   }
 
   /** @internal */
   cancelChildren(): void {
     if (this.#aborting) return;
     this.#aborting = true;
-    this.#scope.extras?.patience?.start();
+    this.scope.extras?.patience?.start();
     for (const task of this.tasks) if (!this.#handlers.has(task)) task.cancel();
+  }
+
+  /** @internal The group then ends as cancelled, even if its body swallows the cancel. */
+  passOn(cancel: Cancel): boolean {
+    if (this.#aborting) return false;
+    this.#wasOvertaken = true;
+    this.#cancellation ??= cancel.toError();
+    this.cancelChildren();
+    return true;
   }
 
   /** @internal */
   *run<T>(body: Body<T, [TaskGroup]>): Coroutine<T> {
-    const scope = this.#scope;
+    const { scope } = this;
     const { outer } = scope;
     const { abandonAfter, site } = this.#settings;
     const limit = limitOf(abandonAfter, scope.loop as CoreEventLoop, taskOfScope(scope));
-    groupOfScope.set(scope, this);
+    scope.withExtras().crew = this;
     let result: T | undefined;
     try {
       result = (yield new ScopedWork(scope, this.#runBodyAndJoin(body), limit)) as T;
@@ -134,8 +144,6 @@ export class TaskGroup {
       this.#cancellation ??= error;
       this.cancelChildren();
     }
-    // A callback can keep the scope for long.
-    if (scope.closed) groupOfScope.delete(scope);
     const errors = [...this.#errors, ...this.#bodyErrors.splice(0)];
     if (errors.length > 0) {
       rearmOuterCancel(scope.isLeftBehind ? outer : scope.outer);
@@ -160,6 +168,8 @@ export class TaskGroup {
       this.cancelChildren();
     }
     this.#bodyEnded = true;
+    // The group throws it, so the clean-up around the group must not get it again.
+    if (this.#wasOvertaken) claimNow(this.scope);
     while (this.tasks.size > 0) {
       try {
         yield* operation('taskGroup', this.#waitForChildren(), 'leaf');
@@ -168,7 +178,7 @@ export class TaskGroup {
         this.cancelChildren();
       }
     }
-    if (this.#scope.isLeftBehind && this.#bodyErrors.length > 0) throw this.#bodyErrors[0];
+    if (this.scope.isLeftBehind && this.#bodyErrors.length > 0) throw this.#bodyErrors[0];
     return result;
   }
 
@@ -178,8 +188,10 @@ export class TaskGroup {
 
   #adopt<T>(task: Task<T>): Task<T> {
     this.tasks.add(task);
-    if (this.#settings.abandonAfter !== undefined) governed.add(task);
-    whenDoneFor(taskOfScope(this.#scope), task, () => this.#childDone(task));
+    const awaiter = taskOfScope(this.scope);
+    const run = (): void => this.#childDone(task);
+    const crew = this.#handlers.has(task) ? undefined : this;
+    task.addListener({ loop: task.loop, run, awaiter, crew } as ProxyListener);
     // An eager child can shut the group down before it has joined it.
     if (this.#aborting && !this.#handlers.has(task)) task.cancel();
     return task;
@@ -193,14 +205,15 @@ export class TaskGroup {
   }
 
   #childFailed(task: Task): void {
-    if (this.#scope.isLeftBehind) return reportLateError(task);
+    if (this.scope.isLeftBehind) return reportLateError(task);
     const { onError } = this.#settings;
     if (onError === undefined || this.#handlers.has(task)) return this.#fail(task.takeOutcome());
     const error = task.takeOutcome();
-    const loop = this.#scope.loop as CoreEventLoop;
+    const loop = this.scope.loop as CoreEventLoop;
     // In a task that the group waits for and never cancels, so that every failure is told whole.
     const work = (): unknown => onError(error, task);
-    const handler = loop.createTask(work, { name: 'onError', context: task.getContext().copy() });
+    const options = { name: 'onError', context: task.getContext().copy() };
+    const handler = whereItFailed(task, () => loop.createTask(work, options));
     this.#handlers.add(handler);
     this.#adopt(handler);
   }

@@ -1,5 +1,6 @@
 import { claimNow } from '../core/cancellation/cancel.js';
 import { currentScope } from '../core/cancellation/scope.js';
+import { supervisorsOf } from '../core/supervisors.js';
 
 /**
  * Throws a cancel that has come while the caller was in another library's promise. A deadline that
@@ -14,8 +15,12 @@ import { currentScope } from '../core/cancellation/scope.js';
 export function throwIfCancelled(): void {
   const scope = currentScope();
   if (scope === null || scope.shielded) return;
-  for (let each = scope.scope as typeof scope | null; each !== null; each = each.outer) {
-    each.deadline?.expireIfDue();
+  const { scopes, crews } = supervisorsOf(scope);
+  for (const each of scopes) each.deadline?.expireIfDue();
+  // Outermost first, since each passes the cancel to the next.
+  for (const crew of crews.reverse()) {
+    const cancel = crew.scope?.peekCancel();
+    if (cancel) crew.passOn(cancel);
   }
   const cancel = claimNow(scope);
   if (cancel !== null) throw cancel.toError();

@@ -280,7 +280,7 @@ test('debug mode reports a slow step, with its task and where that was made', as
   );
   const warning = warnings.find(({ message }) => message.includes('hog'));
   assert.equal(warning?.code, 'ASYNCIO_SLOW_CALLBACK');
-  assert.match(warning.detail!, /loop\.test\.ts/);
+  assert.match(warning.detail!, /loop\.test\.[jt]s/);
 });
 
 async function debugFindings(t: TestContext, debug: boolean, main: () => Promise<unknown>) {
@@ -300,7 +300,7 @@ test('debug mode alone reports an operation that was never awaited', async (t) =
   const [finding, ...others] = await debugFindings(t, true, main);
   assert.deepEqual(others, []);
   assert.match(finding.message, /^queue\.put\(\) was never awaited/);
-  assert.match(finding.detail!, /loop\.test\.ts/);
+  assert.match(finding.detail!, /loop\.test\.[jt]s/);
   assert.deepEqual(await debugFindings(t, false, main), []);
 });
 

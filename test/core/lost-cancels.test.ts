@@ -209,3 +209,17 @@ test('null is no message for a cancel', () =>
       await assert.rejects(future, { message: '' });
     }
   }));
+
+test('under a replaced Promise, a compiled await of a task gets a warning', async () => {
+  const { stdout, stderr } = await runProgram(`
+    globalThis.Promise = (await import('bluebird')).default;
+    await aio.run(async () => {
+      const task = aio.createTask(aio.sleep(0));
+      await new Promise((resolve) => resolve(task));
+      const any = () => Promise.any([aio.sleep(60), aio.sleep(60)]);
+      console.log(await aio.timeout(0.001, any).catch((error) => error.name));
+    });
+  `);
+  assert.equal(stdout, 'TimeoutError\n');
+  assert.match(stderr, /ASYNCIO_REPLACED_PROMISE/);
+});

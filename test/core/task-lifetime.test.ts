@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { allTasks, ContextVar, createTask, run, sleep, Task, wait } from 'asyncio-ts';
+import { allTasks, asCompleted, ContextVar, createTask, run, sleep, Task, wait } from 'asyncio-ts';
 import { simulate, test } from '../support/harness.js';
 import { collectUntil, forever } from './support.js';
 
@@ -56,4 +56,14 @@ test("a task that has ended holds neither its neighbours nor its creator's store
     await sleep(0.001);
     await collectUntil(() => refs.every((ref) => ref.deref() === undefined));
     assert.ok(kept.done());
+  }));
+
+test('a long-lived task does not hold those who left an asCompleted over it', () =>
+  run(async () => {
+    const closed = createTask(forever);
+    const request = async () => {
+      for await (const first of asCompleted([closed, sleep(0)])) return { first };
+    };
+    const result = new WeakRef((await createTask(request))!);
+    await collectUntil(() => result.deref() === undefined && closed.listeners().length === 0);
   }));

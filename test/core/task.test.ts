@@ -197,11 +197,11 @@ inBothStyles('getStack and printStack show a suspended task and a failed one', f
     ['fail'],
   );
   yield* fails(task, Boom);
-  assert.match(task.getStack().at(-1)!.file!, /support\.ts$/);
+  assert.match(task.getStack().at(-1)!.file!, /support\.[jt]s$/);
   assert.equal(task.getStack({ limit: 0 }).length, 0);
   let text = '';
   task.printStack({ file: { write: (chunk) => (text += chunk) } });
-  assert.match(text, /^Stack for <Task .* failed>[^]*support\.ts[^]*Error: boom\n$/);
+  assert.match(text, /^Stack for <Task .* failed>[^]*support\.[jt]s[^]*Error: boom\n$/);
 });
 
 inBothStyles(

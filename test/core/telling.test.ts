@@ -82,7 +82,7 @@ test("a TimeoutError, a CancelledError and an ExceptionGroup name the user's lin
       taskGroup((group) => void group.createTask(failAfter(1))),
     ]) {
       const { stack, name } = await errorOf(awaited);
-      assert.match(stack!, new RegExp(`^${name}[^]*?\\n +at .*telling\\.test\\.ts:\\d+`));
+      assert.match(stack!, new RegExp(`^${name}[^]*?\\n +at .*telling\\.test\\.[jt]s:\\d+`));
     }
   }));
 
@@ -144,4 +144,16 @@ test('outside debug mode, each kind of trouble gets one warning', async () => {
   assert.match(neglected.join('\n'), /^ASYNCIO_NEVER_AWAITED timeout\(\) has not been awaited.*$/);
   assert.match(stuck.join('\n'), /^ASYNCIO_STUCK_CANCEL .* foreign promise .*abandonAfter.*$/);
   assert.match(slow.join('\n'), /^ASYNCIO_SLOW_SHUTDOWN .*poller.*$/);
+});
+
+test('timeouts that wait for their turn in a list do not count as forgotten', async () => {
+  // The forgotten group is made later, so its warning comes no sooner than a false one would.
+  const warnings = await warningsOf(`
+    const jobs = [1, 2, 3].map(() => aio.timeout(60, async () => await warned));
+    const all = aio.createTask(aio.map(jobs, (job) => job, { concurrency: 1 }));
+    await aio.sleep(0);
+    aio.taskGroup(() => {});
+    await all;
+  `);
+  assert.match(warnings.join('\n'), /^ASYNCIO_NEVER_AWAITED taskGroup\(\).*$/);
 });

@@ -117,8 +117,14 @@ test("debug mode adds the user's file and line to the tree and to call graphs", 
       });
       const line = captureCallGraph()!.callStack[0].frame.line! - 2;
       await sleep(1);
-      assert.match(formatTaskTree(), RegExp(`sleep\\(60\\)  at .*inspect.test.ts:${line}$`, 'm'));
-      assert.match(formatCallGraph(task), RegExp(`inspect.test.ts', line ${line}, in .*nap\\(\\)`));
+      assert.match(
+        formatTaskTree(),
+        RegExp(`sleep\\(60\\)  at .*inspect.test.[jt]s:${line}$`, 'm'),
+      );
+      assert.match(
+        formatCallGraph(task),
+        RegExp(`inspect.test.[jt]s', line ${line}, in .*nap\\(\\)`),
+      );
     },
     { debug: true },
   ));

@@ -4,6 +4,7 @@ import {
   createTask,
   retry,
   type RetryOptions,
+  run,
   sleep,
   timeout,
   TimeoutError,
@@ -195,3 +196,15 @@ test('retry checks its arguments at the call', () => {
     assert.throws(() => retry(body as never), /Pass \(\) => work\(\)/);
   assert.throws(() => retry(async function* () {}), /async generator function/);
 });
+
+test('an error that is not worth a retry is thrown even when a cancel is due', () =>
+  run(async () => {
+    const held = gate();
+    const task = createTask(
+      retry(() => held.promise, { when: () => false }),
+      { eagerStart: true },
+    );
+    task.cancel();
+    held.fail(new Boom());
+    await assert.rejects(task, Boom);
+  }));

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import {
+  abortable,
   CancelledError,
   ContextVar,
   createTask,
@@ -13,6 +14,7 @@ import {
   run,
   RuntimeError,
   shared,
+  shield,
   sleep,
   taskGroup,
   timeout,
@@ -21,7 +23,16 @@ import {
   wrapFuture,
 } from 'asyncio-ts';
 import PQueue from 'p-queue';
-import { Boom, fails, forever, inBothStyles, iterations, now } from '../core/support.js';
+import {
+  Boom,
+  captureWarnings,
+  failAfter,
+  fails,
+  forever,
+  inBothStyles,
+  iterations,
+  now,
+} from '../core/support.js';
 import { simulate, test } from '../support/harness.js';
 
 /** Cancels a first caller of `token`, which starts the work, while `second` waits for it too. */
@@ -186,4 +197,55 @@ test('a shared function outlives the loop of its first run', async () => {
 test('shared refuses bad arguments at the call', () => {
   assert.throws(() => shared(Promise.resolve() as never), TypeError);
   assert.throws(() => shared(() => 1, { cache: true } as never), /keep/);
+});
+
+test("another's cancel is a failure through abortable and through a future set by hand", () =>
+  simulate(async () => {
+    const ways = [
+      (token: Promise<void>) => abortable(() => token),
+      (token: Promise<void>) => {
+        const future = new Future<void>();
+        token.catch((error) => future.setException(error));
+        return future;
+      },
+    ];
+    for (const use of ways) {
+      let token!: Promise<void>;
+      createTask(() => timeout(1, () => (token = (async () => await forever())())).catch(() => {}));
+      await assert.rejects(
+        createTask(async () => await use(token)),
+        { name: 'RuntimeError', message: /shared\(\)/ },
+      );
+    }
+  }));
+
+test('a shield passes on the cancel of a gather as a cancel', () =>
+  simulate(async () => {
+    const all = gather([forever]);
+    const waiter = createTask(async () => await shield(all));
+    await sleep(1);
+    all.cancel();
+    await wait([waiter]);
+    assert.ok(waiter.cancelled());
+  }));
+
+test('Promise.any over a task that another cancelled, and one that failed, is a failure', () =>
+  simulate(async () => {
+    const [slow, broken] = [createTask(forever), createTask(failAfter(2))];
+    const hedge = createTask(() => Promise.any([slow, broken]));
+    await sleep(1);
+    slow.cancel();
+    await wait([hedge]);
+    assert.ok(hedge.exception() instanceof AggregateError);
+  }));
+
+test('the end of run tells of detached code that still waits', async (t) => {
+  const warnings = captureWarnings(t);
+  await simulate(() => detached(() => sleep(0)));
+  assert.equal(warnings.length, 0);
+  await simulate(async () => {
+    void detached(forever);
+    await sleep(1);
+  });
+  assert.match(warnings[0].message, /detached\(\) code was waiting/);
 });

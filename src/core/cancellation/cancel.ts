@@ -220,6 +220,7 @@ export function rearmOuterCancel(innermost: Scope | null): void {
 export function takeAlong(scope: Scope): Cancel | null {
   const cancel = dueCancel(scope);
   replaceDue(scope, false);
+  stopSpreading(scope);
   if (cancel !== null) scope.owed = cancel;
   return cancel;
 }

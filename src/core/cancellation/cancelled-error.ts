@@ -11,6 +11,9 @@ Object.defineProperty(CancelledError.prototype, BRAND, { value: true });
 
 const abortReasons = new WeakSet<object>();
 
+/** The errors of cancelled futures that were last given to code which was not itself cancelled. */
+export const secondHand = new WeakSet<CancelledError>();
+
 /** A cancel reached code that nobody had cancelled. Though that is its cause, it is a failure. */
 export class StrayCancelError extends RuntimeError {}
 
@@ -53,13 +56,16 @@ export function asCancellation(error: unknown, depth = 0): CancelledError | null
 /** Sees through the errors that `Promise.any` and `await using` make of several. */
 function asCancellationOfParts(whole: object, depth: number): CancelledError | null {
   const { name, message, errors, error, suppressed } = whole as Record<string, unknown>;
+  if (name !== 'SuppressedError' && name !== 'AggregateError') return null;
+  // Bluebird's AggregateError is itself the list.
   const parts =
-    name === 'SuppressedError' ? [error, suppressed] : name === 'AggregateError' ? errors : null;
+    name === 'SuppressedError' ? [error, suppressed] : (errors ?? Array.from(whole as unknown[]));
   if (!Array.isArray(parts) || whole instanceof ExceptionGroup) return null;
   const cancels = parts.map((part) => asCancellation(part, depth)).filter((each) => each !== null);
+  if (cancels.length === parts.length) return cancels[0] ?? null;
   // `Promise.any` ignores failures for as long as one candidate is left, and a cancel ended that one.
-  const isEnough = message === 'All promises were rejected' || cancels.length === parts.length;
-  return isEnough ? (cancels[0] ?? null) : null;
+  if (message !== 'All promises were rejected') return null;
+  return cancels.find((cancel) => !secondHand.has(cancel)) ?? null;
 }
 
 /**

@@ -12,6 +12,7 @@ import {
   stopSpreading,
   withdraw,
 } from './cancel.js';
+import { type Crew, watchCrew } from './crew.js';
 import { abortSignalOf } from './scope-signal.js';
 
 /** What a scope needs of its task. */
@@ -35,7 +36,13 @@ export type Member = Wait | Scope;
 export class ScopeExtras {
   aborter: AbortController | null = null;
   /** Limits how long a cancel waits for a foreign promise. */
-  patience: { readonly isExplicit: boolean; start(): void; stop(): void } | null = null;
+  patience: {
+    readonly isExplicit: boolean;
+    readonly isStarted: boolean;
+    start(): void;
+    stop(): void;
+  } | null = null;
+  crew: Crew | null = null;
   /** Each is called once, when a member next leaves. */
   watchers: (() => void)[] | null = null;
   wasUncancelled = false;
@@ -118,6 +125,11 @@ export class Scope extends LinkedList<Member> implements Frame {
     return this.extras?.isLeftBehind === true;
   }
 
+  /** Whether this is the scope of `detached` code, which no cancel ever reaches. */
+  get isDetached(): boolean {
+    return this.shielded && this.parent === null && this.task === null;
+  }
+
   withExtras(): ScopeExtras {
     return (this.extras ??= new ScopeExtras());
   }
@@ -143,6 +155,7 @@ export class Scope extends LinkedList<Member> implements Frame {
     const cancel = new Cancel(this, message, site, this.task?.isCalling() ? 'own' : 'new');
     const missed: Scope[] = [];
     const signalled: Scope[] = [];
+    const withCrews: Scope[] = [];
     let interrupted = false;
     const unvisited: Member[] = [this];
     for (let member = unvisited.pop(); member !== undefined; member = unvisited.pop()) {
@@ -154,27 +167,32 @@ export class Scope extends LinkedList<Member> implements Frame {
       } else {
         member.extras?.patience?.start();
         if (member.extras?.aborter) signalled.push(member);
+        if (member.extras?.crew) withCrews.push(member);
         if (member.first === null) missed.push(member);
         for (let each = member.last; each !== null; each = each.previous) unvisited.push(each);
       }
     }
     if (signalled.length > 0) cancel.abortedSignal();
     lodge(cancel, interrupted, missed);
+    if (missed.length > 0) withCrews.forEach(watchCrew);
     scopeHooks.cancelled?.(this, message);
     scopeHooks.watch?.(this, message);
     // Listeners are foreign code, so they run only once the tree is in order.
     for (const scope of signalled) abortSignalOf(scope, cancel);
   }
 
-  /** Whether some code in or beneath this scope is in none of our waits, and open to a cancel. */
-  isInForeignCode(): boolean {
+  /** The scopes in and beneath this one whose code is in none of our waits, and open to a cancel. */
+  inForeignCode(): Scope[] {
     const scopes: Scope[] = [this];
     for (const scope of scopes) {
-      if (scope.shielded) continue;
-      if (scope.first === null) return true;
-      for (const member of scope.toArray()) if (member instanceof Scope) scopes.push(member);
+      for (let member = scope.shielded ? null : scope.first; member !== null; member = member.next)
+        if (member instanceof Scope) scopes.push(member);
     }
-    return false;
+    return scopes.filter((scope) => scope.first === null && !scope.shielded);
+  }
+
+  isInForeignCode(): boolean {
+    return this.inForeignCode().length > 0;
   }
 
   /** The cancel that a wait starting now would get. */
@@ -251,7 +269,7 @@ export class Scope extends LinkedList<Member> implements Frame {
     this.task = null;
     if (extras !== null) {
       extras.patience?.stop();
-      extras.aborter = extras.patience = null;
+      extras.aborter = extras.patience = extras.crew = null;
     }
     parent?.remove(this);
     for (let member = this.first; member !== null; member = this.first) {

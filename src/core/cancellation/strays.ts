@@ -1,7 +1,7 @@
 // A CancelledError that was thrown at one task can reach another through a bare promise, such as a
 // cached one. That task was not cancelled, so it has to fail, and not end in silence.
 import type { CancelledError } from '../../basics/errors.js';
-import { asCancellation, StrayCancelError } from './cancelled-error.js';
+import { asCancellation, secondHand, StrayCancelError } from './cancelled-error.js';
 
 /** Marks the errors that were thrown at some code. One that a program makes itself has no mark. */
 const THROWN = Symbol.for('asyncio-ts.thrown');
@@ -21,6 +21,7 @@ export function markThrown(error: CancelledError): CancelledError {
 export function acceptCancellation(task: object | null | undefined, outcome: unknown): void {
   const error = asCancellation(outcome);
   if (error === null) return;
+  secondHand.add(error);
   const errors = accepted.get(task ?? NO_TASK) ?? new WeakSet();
   accepted.set(task ?? NO_TASK, errors.add(markThrown(error)));
 }

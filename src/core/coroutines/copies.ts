@@ -19,7 +19,7 @@ let hasWarned = false;
 /** Called with each new loop, since importing the package must change nothing. */
 export function announceCopy(): void {
   if (self === null) {
-    self = { file: ownFile(), isInScope: () => currentScope() !== null };
+    self = { file: ownFile(), isInScope: () => currentScope()?.isDetached === false };
     if (!(REGISTRY in globalThis)) Reflect.defineProperty(globalThis, REGISTRY, { value: [] });
     copies = (Reflect.get(globalThis, REGISTRY) as Copy[] | undefined) ?? [];
     copies.push(self);

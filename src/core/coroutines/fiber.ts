@@ -1,6 +1,7 @@
 import { CancelledError, describeValue, RuntimeError } from '../../basics/errors.js';
 import { NativePromise } from '../../basics/promises.js';
 import { type Cancel, dueCancel } from '../cancellation/cancel.js';
+import { secondHand } from '../cancellation/cancelled-error.js';
 import type { Member, Scope } from '../cancellation/scope.js';
 import { acceptCancellation } from '../cancellation/strays.js';
 import { currentEnvironment, type Environment, type FrameLoop } from '../context/frame.js';
@@ -44,7 +45,7 @@ export interface Blocker {
   heldUpBy?(): Scope | Iterable<Blocker> | null;
   done(): boolean;
   cancelled(): boolean;
-  /** For one that can fail with a CancelledError without counting as cancelled. */
+  /** For one that a cancel can make fail with a CancelledError, without counting as cancelled. */
   failedWithCancel?(): boolean;
   /** Whether `takeOutcome` gives an error, a CancelledError included. */
   isFailure(): boolean;
@@ -96,8 +97,8 @@ export abstract class Fiber implements Listener {
       this.resume(false, blocker.takeOutcome());
     } else {
       const error = blocker.takeOutcome();
-      if (interruption === null) acceptCancellation(this.scopeOfCode()?.task, error);
-      else if (error instanceof CancelledError) interruption.toError(error);
+      if (interruption === null) takeFailure(this.scopeOfCode(), blocker, error);
+      else if (error instanceof CancelledError) secondHand.delete(interruption.toError(error));
       this.resume(true, error);
     }
   }
@@ -209,6 +210,11 @@ export abstract class Fiber implements Listener {
 /** Whether a fiber has to throw `cancel` by itself, because `blocker` will not. */
 function isOverdue(cancel: Cancel, blocker: Blocker | null): boolean {
   return cancel.isDue && !blocker?.cancelled() && !blocker?.failedWithCancel?.();
+}
+
+/** A cancellation may end the code in `scope`, unless it was only relayed from a bare promise. */
+export function takeFailure(scope: Scope | null, source: Blocker, error: unknown): void {
+  if (source.cancelled() || source.failedWithCancel?.()) acceptCancellation(scope?.task, error);
 }
 
 function badYield(yielded: unknown): TypeError {

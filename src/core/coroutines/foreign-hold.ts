@@ -5,6 +5,8 @@ import type { Blocker, Fiber } from './fiber.js';
 export interface ForeignHold {
   /** The cancelled tasks that it waits for, which are held in the same way. */
   readonly tasks: Set<Blocker>;
+  /** The scopes in all of that which have a crew. */
+  readonly withCrews: Scope[];
   /** Whether one of the promises was given a signal, which has aborted. */
   ignoresSignal: boolean;
 }
@@ -18,9 +20,14 @@ export function findForeignHold(
   root: Scope,
   isProtected: (scope: Scope) => boolean = () => false,
 ): ForeignHold | Scope {
-  const hold: ForeignHold = { tasks: new Set(), ignoresSignal: false };
+  const hold: ForeignHold = { tasks: new Set(), withCrews: [], ignoresSignal: false };
   const scopes = [root];
   for (const scope of scopes) {
+    const crew = scope.extras?.crew;
+    if (crew) hold.withCrews.push(scope);
+    for (const task of (crew?.tasks ?? []) as Iterable<Blocker>) {
+      if (task.heldUpBy?.()) follow(task, hold, scopes);
+    }
     for (let member = scope.first; member !== null; member = member.next) {
       if (member instanceof Scope) {
         if (member.shielded || isProtected(member)) return scope;

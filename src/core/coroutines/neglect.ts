@@ -9,15 +9,23 @@ import { setTimeout } from '../../host/timers.js';
 /** An operation is reported when it is unstarted at two sweeps in a row. */
 const SWEEP_MS = 600;
 
+/** A longer list of unstarted operations is a batch, and the first of it are enough to watch. */
+const MAX_FILED = 64;
+
 interface Lazy {
   readonly name: string;
 }
 
-/** Nearly all are started before the next one is made, and so never enter a map. */
+interface Filed {
+  readonly operation: Lazy;
+  readonly site: CallSite | null;
+  wasSwept: boolean;
+}
+
+/** Nearly all are started before the next one is made, and so are never filed. */
 let newest: Lazy | null = null;
 let newestSite: CallSite | null = null;
-let young = new Map<Lazy, CallSite | null>();
-let old = new Map<Lazy, CallSite | null>();
+let filed: Filed[] = [];
 let isSweepSet = false;
 let watchesExit = false;
 const reported = new Set<string>();
@@ -30,12 +38,18 @@ export function expectStart(operation: Lazy, site: CallSite | null): void {
 }
 
 export function noteStart(operation: Lazy): void {
-  if (operation === newest) newest = newestSite = null;
-  else if (young.size + old.size > 0 && !young.delete(operation)) old.delete(operation);
+  if (operation !== newest) {
+    const place = filed.length === 0 ? -1 : filed.findIndex((each) => each.operation === operation);
+    if (place < 0) return;
+    // Those made after it may be the rest of a list, whose turn will come.
+    filed.length = place;
+  }
+  newest = newestSite = null;
 }
 
 function fileNewest(): void {
-  if (newest !== null && !reported.has(newest.name)) young.set(newest, newestSite);
+  if (newest !== null && filed.length < MAX_FILED && !reported.has(newest.name))
+    filed.push({ operation: newest, site: newestSite, wasSwept: false });
   newest = newestSite = null;
 }
 
@@ -50,8 +64,9 @@ function setSweep(): void {
 function sweep(): void {
   isSweepSet = false;
   fileNewest();
-  for (const [{ name }, site] of old) {
-    if (reported.has(name)) continue;
+  for (const { operation, site, wasSwept } of filed) {
+    const { name } = operation;
+    if (!wasSwept || reported.has(name)) continue;
     reported.add(name);
     warn(
       'ASYNCIO_NEVER_AWAITED',
@@ -60,7 +75,7 @@ function sweep(): void {
       site && parseStack(String(site.stack)),
     );
   }
-  old = young;
-  young = new Map();
-  if (old.size > 0) setSweep();
+  filed = filed.filter((each) => !each.wasSwept);
+  for (const each of filed) each.wasSwept = true;
+  if (filed.length > 0) setSweep();
 }

@@ -3,10 +3,17 @@ import { debugging, warn } from '../../basics/debug.js';
 import { isPromiseLike, NativePromise } from '../../basics/promises.js';
 import { captureStack, type StackFrame } from '../../basics/stack.js';
 import { isEngineResolver } from '../../host/awaits.js';
+import { withCurrentStores } from '../../host/stores.js';
 import type { Cancel } from '../cancellation/cancel.js';
 import { currentScope, openScope, type Scope } from '../cancellation/scope.js';
 import { BIND_CONTEXT, type Context } from '../context/context.js';
-import { Environment, environmentOf, type Frame, frames } from '../context/frame.js';
+import {
+  currentEnvironment,
+  Environment,
+  environmentOf,
+  type Frame,
+  frames,
+} from '../context/frame.js';
 import { deliver } from '../scheduling/microtasks.js';
 import { type Awaiter, takeOverdueCancel, throwOverdue } from './awaiter.js';
 import { type Coroutine, overdue, type Steps, suspending, type Suspension } from './fiber.js';
@@ -247,7 +254,8 @@ class GeneratorOperation<T> extends Operation<T> {
 
 /**
  * Runs with the stores of the code that made it, as an async function does, so that
- * `als.run(store, () => timeout(...))` works. Its scope and variables are those of whoever starts it.
+ * `als.run(store, () => timeout(...))` works. Its scope and variables are those of whoever starts it,
+ * and so are the stores that its maker lacked.
  */
 class CarryingOperation<T> extends GeneratorOperation<T> {
   /** `null` once it has ended, since its outcome may be kept for long. */
@@ -271,6 +279,8 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
 
   private joinStarter(): void {
     noteStart(this);
+    if (this.kind !== 'plain')
+      this.environment = withCurrentStores(this.environment!, currentEnvironment);
     let frame = frames.getStore();
     const { context } = this;
     if (context !== null)

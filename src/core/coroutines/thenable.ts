@@ -1,4 +1,7 @@
+import { warn } from '../../basics/debug.js';
+import { NativePromise } from '../../basics/promises.js';
 import { isAwait } from '../../host/awaits.js';
+import { currentScope } from '../cancellation/scope.js';
 import { type Frame, frames } from '../context/frame.js';
 import { inTransit } from '../scheduling/microtasks.js';
 import { Awaiter, type Callback, FollowingAwaiter } from './awaiter.js';
@@ -21,6 +24,7 @@ export abstract class Thenable<T> implements Promise<T> {
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
     const isAwaited = isAwait(this, thenableThen, onFulfilled);
+    if (!isAwaited && onFulfilled && onRejected) checkGlobalPromise();
     return subscribe(this, frames.getStore(), isAwaited, onFulfilled, onRejected, NO_STEP);
   }
 
@@ -40,6 +44,20 @@ export abstract class Thenable<T> implements Promise<T> {
 }
 
 const thenableThen = Thenable.prototype.then;
+
+let hasWarned = false;
+
+/** Another library's `Promise` follows a future with a plain `then`, which only watches. */
+function checkGlobalPromise(): void {
+  if (hasWarned || globalThis.Promise === NativePromise || currentScope() === null) return;
+  hasWarned = true;
+  warn(
+    'ASYNCIO_REPLACED_PROMISE',
+    'The global Promise has been replaced. A cancel does not interrupt a wait for a task or ' +
+      'future that goes through it, as an await does when compiled for ES2016 or older. ' +
+      'Compile for ES2017 or newer, or wait with waitFor(task, null).',
+  );
+}
 
 /** Makes a fiber that waits for `subject` on behalf of a call of `then` in `frame`. */
 export function subscribe<T, Fulfilled, Rejected>(

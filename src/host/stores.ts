@@ -1,0 +1,40 @@
+// Node has no call that lists the stores in a snapshot, so this reads them where it keeps them. If
+// they have moved, it finds none, and a snapshot keeps just the stores that it was made with.
+import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
+
+type Holder = Record<symbol, unknown>;
+type Storage = AsyncLocalStorage<unknown>;
+
+/** From Node 24, the key of a map from each storage to its store. */
+const FRAME = Object.getOwnPropertySymbols(new AsyncResource('asyncio')).find(
+  (key) => key.description === 'context_frame',
+);
+const IS_MAPPED = !('_propagate' in AsyncLocalStorage.prototype);
+
+function storesIn(snapshot: object): Map<Storage, unknown> | undefined {
+  const stores = FRAME && ((snapshot as Holder)[FRAME] as Map<Storage, unknown> | undefined);
+  return typeof stores?.forEach === 'function' ? stores : undefined;
+}
+
+/** `snapshot`, or one from `take`, with the current store of each storage that it has none for. */
+export function withCurrentStores<Snapshot extends AsyncResource>(
+  snapshot: Snapshot,
+  take: () => Snapshot,
+): Snapshot {
+  if (!IS_MAPPED) {
+    const [own, current] = [snapshot as object as Holder, executionAsyncResource() as Holder];
+    for (const key of Object.getOwnPropertySymbols(current)) {
+      if (own[key] === undefined && key.description === 'kResourceStore') own[key] = current[key];
+    }
+    return snapshot;
+  }
+  const own = storesIn(snapshot);
+  const current = storesIn(take());
+  if (current === own) return snapshot;
+  let joined = snapshot;
+  current?.forEach((store, storage) => {
+    if (store !== undefined && own?.get(storage) === undefined)
+      joined = joined.runInAsyncScope(() => storage.run(store, take));
+  });
+  return joined;
+}
