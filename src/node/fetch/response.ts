@@ -26,13 +26,13 @@ function afterCall<T>(target: object, name: PropertyKey, change: (result: T) => 
 
 /** Makes a wait of each call of `read`, which gives a chunk, and notices the end of the body. */
 function watchReader(reader: object, read: string, close: string, transfer: Transfer): object {
-  transfer.adopt(null);
   let isOpen = true;
   const end = (): void => {
     if (isOpen) transfer.endBody();
     isOpen = false;
   };
   afterCall(reader, read, (chunk: Promise<{ done: boolean }>) => {
+    transfer.expectReads(null);
     chunk.then(({ done }) => done && end(), end);
     // Node's own adapters insist on a real promise.
     return NativePromise.resolve(underway('response.body', transfer.follow(chunk)));
@@ -54,13 +54,16 @@ function watchStream(stream: Lockable, transfer: Transfer): void {
       return result;
     });
   }
-  afterCall<object>(stream, 'getReader', (reader) =>
-    watchReader(reader, 'read', 'cancel', transfer),
-  );
+  afterCall<object>(stream, 'getReader', (reader) => {
+    transfer.adopt(null);
+    transfer.expectReads(stream);
+    return watchReader(reader, 'read', 'cancel', transfer);
+  });
   for (const name of ['values', Symbol.asyncIterator]) {
-    afterCall<object>(stream, name, (iterator) =>
-      watchReader(iterator, 'next', 'return', transfer),
-    );
+    afterCall<object>(stream, name, (iterator) => {
+      transfer.adopt(null);
+      return watchReader(iterator, 'next', 'return', transfer);
+    });
   }
 }
 

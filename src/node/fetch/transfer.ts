@@ -1,3 +1,4 @@
+import { dueCancel } from '../../core/cancellation/cancel.js';
 import {
   abortReason,
   asCancellation,
@@ -19,6 +20,10 @@ export interface Lockable {
 
 function ignore(): void {}
 
+function isDisturbed(stream: Lockable): boolean {
+  return process.getBuiltinModule('node:stream').Readable.isDisturbed(stream as never);
+}
+
 /** One request and its response, and all that can abort them. */
 export class Transfer implements SignalFollower {
   readonly #aborter = new AbortController();
@@ -29,14 +34,9 @@ export class Transfer implements SignalFollower {
   #unlinkOwners: (() => void)[] = [];
   /** The stream that a pipe may be reading, unseen. */
   #pipeSource: Lockable | null = null;
-  /**
-   * To read the reason of a scope's signal tells the scope that its cancel is about to arrive as an
-   * error. That is so only for code that waits for a pipe: any other gets it from an operation.
-   */
-  readonly #owner: SignalFollower = {
-    signalAborted: (signal) =>
-      this.#pipeSource?.locked ? this.signalAborted(signal) : this.#cancel(),
-  };
+  #unread: Lockable | null = null;
+  /** Held here, since a signal holds its followers weakly. */
+  #owners: SignalFollower[] = [];
   /** The response and its clones whose bodies have not been read whole. */
   #bodies = 1;
   /** How many waits for it are under way. */
@@ -92,6 +92,11 @@ export class Transfer implements SignalFollower {
     });
   }
 
+  /** `stream` has given out a reader whose `read` has yet to be called. */
+  expectReads(stream: Lockable | null): void {
+    this.#unread = stream;
+  }
+
   addBody(): void {
     this.#bodies++;
   }
@@ -110,14 +115,29 @@ export class Transfer implements SignalFollower {
   #disown(): void {
     for (const unlink of this.#unlinkOwners) unlink();
     this.#unlinkOwners = [];
-    this.#pipeSource = null;
+    this.#owners = [];
+    this.#pipeSource = this.#unread = null;
   }
 
   #belongTo(scopes: Scope[]): void {
     this.#disown();
     if (this.#bodies <= 0) return;
     const open = scopes.filter((scope) => !scope.shielded);
-    this.#unlinkOwners = open.map((scope) => followSignal(signalOf(scope), this.#owner));
+    this.#owners = open.map((scope) => ({
+      signalAborted: (signal) => this.#ownerCancelled(scope, signal),
+    }));
+    this.#unlinkOwners = open.map((scope, at) => followSignal(signalOf(scope), this.#owners[at]));
+  }
+
+  /**
+   * To read the reason of a scope's signal tells the scope that its cancel is about to arrive as an
+   * error. That is so only for code that waits for a pipe: any other gets it from an operation.
+   */
+  #ownerCancelled(scope: Scope, signal: AbortSignal): void {
+    if (this.#pipeSource?.locked) return this.signalAborted(signal);
+    // From Node 24, `Readable.fromWeb` reads past its reader, and passes an error on some ticks later.
+    if (this.#unread?.locked && isDisturbed(this.#unread)) dueCancel(scope)?.thrownBySignal();
+    this.#cancel();
   }
 
   #cancel(message?: string): void {
