@@ -2,6 +2,9 @@
 // carries the whole of that memory, and a transfer or a web byte stream takes it away, so a slice
 // of Node's pool or of a slab would leak or lose its neighbours.
 
+// The global is a getter, which each copy would call.
+import { Buffer } from 'node:buffer';
+
 /** Up to here V8 keeps the bytes on its own heap, which is cheap until native code asks for them. */
 const TINY = 64;
 

@@ -1,5 +1,6 @@
 import type { Acceptor, AcceptSink, StreamChannel, TransportSocket } from '../../io/backend.js';
 import type { SocketAddress } from '../../sys/address.js';
+import { POLLIN, wouldWait } from '../../sys/descriptors.js';
 import { EPOLLIN } from '../../sys/epoll.js';
 import { EAGAIN } from '../../sys/errno.js';
 import { systemError } from '../../sys/errors.js';
@@ -62,6 +63,8 @@ export class SocketAcceptor extends Endpoint implements Acceptor {
     for (let i = 0; i < ACCEPTS_PER_STEP && this.hasWork(); i++) {
       const result = accept(this.fd, peer);
       if (result >= 0) {
+        // An `accept` that finds nobody has made a socket in vain, at ten times the cost of asking.
+        this.#readable = !wouldWait(this.fd, POLLIN);
         this.#handOver(Socket.accepted(result, this.#listener));
       } else if (result === EAGAIN) {
         this.#readable = false;
