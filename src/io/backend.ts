@@ -63,6 +63,8 @@ export interface StreamChannel {
   write(data: Uint8Array): void;
   /** Like several calls of `write`, in as few system calls as it can. */
   writeMany(chunks: readonly Uint8Array[]): void;
+  /** Like `writeMany`, with no copy: `chunks` must stay as they are while any byte is buffered. */
+  writeInPlace?(chunks: readonly Uint8Array[]): void;
   /** Ends the outgoing direction after the last byte. Absent where there is no half-close. */
   shutdown?(): void;
   /** Starts a goodbye of its own, as TLS has. `isFlushed` is false until that is over. */

@@ -48,6 +48,24 @@ onEachLoop('writes of any size arrive in order, though their memory is reused', 
   assert.ok((await received).equals(data));
 });
 
+onEachLoop('ciphertext that waits for a slow reader stays whole, among small writes', async () => {
+  using pair = await connectedPair();
+  const { writer } = pair.client;
+  const sizes = Array.from({ length: 12 }, () => [MIB + 1, 9, 20_000, 50_000, 3]).flat();
+  const data = pattern(sizes.reduce((sum, size) => sum + size));
+  let written = 0;
+  let read = 0;
+  for (const size of sizes) {
+    writer.write(data.subarray(written, (written += size)));
+    // The reader falls behind, so that writes find the backlog at many different stages.
+    const part = await pair.server.reader.readexactly(size >> 2);
+    assert.ok(part.equals(data.subarray(read, (read += part.length))));
+  }
+  writer.close();
+  assert.ok((await readToEndAndClose(pair.server)).equals(data.subarray(read)));
+  await writer.waitClosed();
+});
+
 onEachLoop('a large write is encrypted at once, and a long burst counts as buffered', async () => {
   using pair = await connectedPair();
   const { writer } = pair.client;

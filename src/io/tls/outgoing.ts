@@ -1,8 +1,11 @@
 import { isExiting } from './at-exit.js';
 import type { Engine } from './engine.js';
 
-/** The most plaintext encrypted at once. More saves system calls, but falls out of the cache. */
+/** The most plaintext encrypted at once. Node keeps a buffer of that size for the connection. */
 const SLICE_SIZE = 256 * 1024;
+/** A connection that has sent this much is worth a larger buffer, which saves calls. */
+const BULK_BYTES = 8 * 1024 * 1024;
+const BULK_SLICE_SIZE = 1024 * 1024;
 /** A write of this size is worth a system call of its own, and is never copied. */
 const LARGE_WRITE = 48 * 1024;
 /** So many small writes in a row leave at once, as on a plain connection. More are a bulk. */
@@ -103,9 +106,10 @@ export class Outgoing {
     this.#burstBytes += data.length;
     if (mayWait && data.length < LARGE_WRITE) return this.#gather(data);
     this.flush();
-    if (data.length <= SLICE_SIZE) return this.#engine.encrypt(data);
-    for (let start = 0; start < data.length; start += SLICE_SIZE) {
-      this.#engine.encrypt(data.subarray(start, start + SLICE_SIZE));
+    const sliceSize = this.totalBytes > BULK_BYTES ? BULK_SLICE_SIZE : SLICE_SIZE;
+    if (data.length <= sliceSize) return this.#engine.encrypt(data);
+    for (let start = 0; start < data.length; start += sliceSize) {
+      this.#engine.encrypt(data.subarray(start, start + sliceSize));
     }
   }
 

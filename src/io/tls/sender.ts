@@ -3,7 +3,7 @@ import { noteFreshMemory } from '../../host/fresh-memory.js';
 import { release } from '../../host/release.js';
 import type { StreamChannel } from '../backend.js';
 
-/** The inner channel copies what the kernel refuses, so it is never offered more than this. */
+/** A channel that copies what the kernel refuses is never offered more than this. */
 const SLICE_SIZE = 256 * 1024;
 
 /** The inner channel may hold this much for a batch of its own, though the kernel has room. */
@@ -19,6 +19,8 @@ export class Sender {
   #waitingBytes = 0;
   /** How much of the first chunk has gone. */
   #offset = 0;
+  /** The last chunks that were written in place, to be freed once they are out. */
+  #inPlace: Buffer[] | null = null;
 
   constructor(inner: StreamChannel) {
     this.#inner = inner;
@@ -52,12 +54,33 @@ export class Sender {
   }
 
   advance(): void {
-    while (this.#waitingBytes > 0 && this.#inner.bufferedBytes <= BATCHED_SIZE) this.#sendSlice();
+    const inner = this.#inner;
+    this.#releaseSent();
+    while (this.#waitingBytes > 0 && inner.bufferedBytes <= BATCHED_SIZE) {
+      if (inner.writeInPlace && this.#waitingBytes > BATCHED_SIZE) this.#sendInPlace();
+      else this.#sendSlice();
+    }
   }
 
   clear(): void {
     this.#waiting.clear();
     this.#waitingBytes = 0;
+    this.#inPlace = null;
+  }
+
+  #sendInPlace(): void {
+    const chunks: Buffer[] = [];
+    while (this.#waiting.size > 0) chunks.push(this.#waiting.shift());
+    this.#waitingBytes = 0;
+    this.#inPlace = chunks;
+    this.#inner.writeInPlace!(chunks);
+    this.#releaseSent();
+  }
+
+  #releaseSent(): void {
+    if (this.#inPlace === null || this.#inner.bufferedBytes > 0) return;
+    release(this.#inPlace);
+    this.#inPlace = null;
   }
 
   #sendSlice(): void {

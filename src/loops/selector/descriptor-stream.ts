@@ -72,13 +72,11 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
 
   writeMany(chunks: readonly Uint8Array[]): void {
     // A plain copy, so that no getter can run between taking an address and using it.
-    const own = [...chunks];
-    let sent = this.#canTransmit() ? this.#countSent(this.transmitMany(own, 0)) : 0;
-    for (const chunk of own) {
-      const length = realLength(chunk);
-      if (sent < length) this.#keep(chunk, sent);
-      sent = Math.max(0, sent - length);
-    }
+    this.#writeAll([...chunks], false);
+  }
+
+  writeInPlace(chunks: readonly Uint8Array[]): void {
+    this.#writeAll(chunks, true);
   }
 
   close(): void {
@@ -248,6 +246,15 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
     sink?.failed(error);
   }
 
+  #writeAll(chunks: readonly Uint8Array[], isInPlace: boolean): void {
+    let sent = this.#canTransmit() ? this.#countSent(this.transmitMany(chunks, 0)) : 0;
+    for (const chunk of chunks) {
+      const length = realLength(chunk);
+      if (sent < length) this.#keep(chunk, sent, isInPlace);
+      sent = Math.max(0, sent - length);
+    }
+  }
+
   #flush(): void {
     const backlog = this.#backlog!;
     const sent = this.#countSent(this.transmitMany(backlog.blocks, backlog.first));
@@ -269,9 +276,10 @@ export abstract class DescriptorStream extends Endpoint implements StreamChannel
     return 0;
   }
 
-  #keep(data: Uint8Array, offset: number): void {
-    if (this.isUsable) (this.#backlog ??= new SendQueue()).append(data, offset);
-    else this.#hasLostBytes = true;
+  #keep(data: Uint8Array, offset: number, isInPlace = false): void {
+    if (!this.isUsable) this.#hasLostBytes = true;
+    else if (isInPlace) (this.#backlog ??= new SendQueue()).appendInPlace(data.subarray(offset));
+    else (this.#backlog ??= new SendQueue()).append(data, offset);
     this.schedule();
   }
 }

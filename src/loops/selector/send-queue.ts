@@ -3,7 +3,7 @@ import { realLength } from '../../sys/bytes.js';
 /** Small writes are gathered in blocks of this size, so that a backlog is a few large buffers. */
 const BLOCK_SIZE = 16 * 1024;
 
-/** Copies of the bytes that the kernel has had no room for. */
+/** The bytes that the kernel has had no room for. */
 export class SendQueue {
   /** What is left to send starts at `blocks[first]`. */
   readonly blocks: Uint8Array[] = [];
@@ -31,6 +31,13 @@ export class SendQueue {
       this.#spare = memory.length - length;
     }
     this.size += length;
+  }
+
+  /** Adds `data` itself. */
+  appendInPlace(data: Uint8Array): void {
+    this.blocks.push(data);
+    this.#spare = 0;
+    this.size += data.length;
   }
 
   /** Drops the first `count` bytes. */

@@ -53,6 +53,12 @@ export class TcpStream extends SocketStream implements BatchMember {
     super.writeMany(staged === 0 ? chunks : chunks.slice(staged));
   }
 
+  override writeInPlace(chunks: readonly Uint8Array[]): void {
+    this.#hasWritten = true;
+    this.#sendStaged();
+    super.writeInPlace(chunks);
+  }
+
   override shutdown(): void {
     this.#sendStaged();
     super.shutdown();
