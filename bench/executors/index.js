@@ -46,7 +46,7 @@ export default async function benchmark({ quick, headlineOnly, progress = () => 
           samples: Object.fromEntries(NAMES.map((name, index) => [name, speeds(index)])),
           ours: OURS,
           targets: { [PEER]: 1 },
-          ...(isHeadline && clock === 'wall' && { headline: [PEER] }),
+          ...(isHeadline && clock === 'cpu' && { headline: [PEER] }),
         });
       }
     }

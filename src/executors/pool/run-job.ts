@@ -5,8 +5,11 @@ import { transfersOf, type WorkerKind } from '../clone/snapshot.js';
 import { JobRunner } from './job-runner.js';
 import type { Envelope, PoolMessage, Reply, ThreadChannel } from './messages.js';
 
-/** How long a thread blocks for its next job, before it leaves the waiting to Node's loop. */
-const LINGER_MS = 1;
+/**
+ * How long a thread blocks for its next job, before it leaves the waiting to Node's loop. A wait
+ * that would end before the kernel's next tick has to set a hardware timer, which is slow.
+ */
+const LINGER_MS = 4;
 /** How long a run of jobs can hold up the timers and messages that earlier jobs left in a thread. */
 const TURN_MS = 4;
 /** How long a process can outlive its parent while a job keeps it from hearing of that. */
