@@ -122,6 +122,11 @@ export class Task<T = unknown> extends Future<T> {
     return (this.#variables = asContext(this.#variables));
   }
 
+  /** @internal */
+  variablesOfWork(): Context | Values {
+    return this.#variables;
+  }
+
   /**
    * Asks the task to stop: a `CancelledError` is thrown once, where it waits. The task may clean up
    * first, so await it to know that it has ended. Returns false if it was already done.

@@ -5,10 +5,10 @@ import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:a
 type Holder = Record<symbol, unknown>;
 type Storage = AsyncLocalStorage<unknown>;
 
+const KEYS = Object.getOwnPropertySymbols(new AsyncResource('asyncio'));
+const ID_KEYS = KEYS.filter((key) => key.description?.includes('async_id'));
 /** From Node 24, the key of a map from each storage to its store. */
-const FRAME = Object.getOwnPropertySymbols(new AsyncResource('asyncio')).find(
-  (key) => key.description === 'context_frame',
-);
+const FRAME = KEYS.find((key) => key.description === 'context_frame');
 const IS_MAPPED = !('_propagate' in AsyncLocalStorage.prototype);
 
 function storesIn(snapshot: object): Map<Storage, unknown> | undefined {
@@ -24,7 +24,8 @@ export function withCurrentStores<Snapshot extends AsyncResource>(
   if (!IS_MAPPED) {
     const [own, current] = [snapshot as object as Holder, executionAsyncResource() as Holder];
     for (const key of Object.getOwnPropertySymbols(current)) {
-      if (own[key] === undefined && key.description === 'kResourceStore') own[key] = current[key];
+      if (ID_KEYS.includes(key) || key.description !== 'kResourceStore') continue;
+      if (own[key] === undefined) own[key] = current[key];
     }
     return snapshot;
   }

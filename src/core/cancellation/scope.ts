@@ -1,6 +1,6 @@
 import type { CallSite } from './call-site.js';
 import { type Linked, LinkedList } from '../../basics/linked-list.js';
-import { type Context, currentContext } from '../context/context.js';
+import { asContext, type Context, currentContext, type Values } from '../context/context.js';
 import { type Frame, type FrameLoop, frames } from '../context/frame.js';
 import {
   Cancel,
@@ -19,6 +19,7 @@ import { abortSignalOf } from './scope-signal.js';
 export interface ScopeOwner {
   label(): string;
   contextOfWork(): Context;
+  variablesOfWork(): Context | Values;
   /** Whether the calling code is the task's, or has been started eagerly by it. */
   isCalling(): boolean;
 }
@@ -80,7 +81,7 @@ export class Scope extends LinkedList<Member> implements Frame {
   /** How many cancels the scopes around it had thrown when it opened. */
   private earlierCancels = 0;
   /** `null` in a root scope, until its task's context is asked for. */
-  private variables: Context | null;
+  private variables: Context | Values | null;
 
   constructor(
     loop: FrameLoop,
@@ -109,7 +110,7 @@ export class Scope extends LinkedList<Member> implements Frame {
   }
 
   get context(): Context {
-    return (this.variables ??= this.task!.contextOfWork());
+    return (this.variables = asContext(this.variables ?? this.task!.contextOfWork()));
   }
 
   get scope(): Scope {
@@ -265,7 +266,7 @@ export class Scope extends LinkedList<Member> implements Frame {
     if (this.closed) return;
     const { parent, extras } = this;
     this.closed = true;
-    this.variables = this.context;
+    this.variables ??= this.task!.variablesOfWork();
     this.task = null;
     if (extras !== null) {
       extras.patience?.stop();

@@ -262,6 +262,12 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
   private environment: Environment | null = new Environment();
   private maker: Frame | undefined | null = frames.getStore();
   private context: Context | null = null;
+  private isDelegatedTo = false;
+
+  override [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
+    this.isDelegatedTo = true;
+    return super[Symbol.iterator]();
+  }
 
   [BIND_CONTEXT](context: Context): void {
     this.context ??= context;
@@ -279,9 +285,10 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
 
   private joinStarter(): void {
     noteStart(this);
-    if (this.kind !== 'plain')
-      this.environment = withCurrentStores(this.environment!, currentEnvironment);
     let frame = frames.getStore();
+    // A `yield*` in the maker's own frame cannot have had an `als.run` put around it.
+    if (this.kind !== 'plain' && (frame !== this.maker || !this.isDelegatedTo))
+      this.environment = withCurrentStores(this.environment!, currentEnvironment);
     const { context } = this;
     if (context !== null)
       frame = { loop: frame?.loop ?? null, scope: frame?.scope ?? null, context };

@@ -35,20 +35,18 @@ export class TimerHeap {
   }
 
   add(timer: Timer): void {
-    this.#deadlines.push(timer.when);
-    this.#siftUp(this.#timers.push(timer) - 1);
+    this.#place(timer, timer.when, this.#raiseGap(this.size, timer));
   }
 
   remove(timer: Timer): void {
     const { index } = timer;
     if (index < 0) return;
-    this.#move(this.size - 1, index);
-    this.#timers.pop();
-    this.#deadlines.pop();
     timer.index = -1;
-    if (index === this.size) return;
-    if (index > 0 && this.#isEarlier(index, (index - 1) >> 1)) this.#siftUp(index);
-    else this.#siftDown(index);
+    const last = this.#timers.pop()!;
+    const deadline = this.#deadlines.pop()!;
+    if (last === timer) return;
+    const raised = this.#raiseGap(index, last);
+    this.#place(last, deadline, raised < index ? raised : this.#lowerGap(index, last));
   }
 
   clear(): void {
@@ -56,37 +54,31 @@ export class TimerHeap {
     this.#deadlines.length = 0;
   }
 
-  #siftUp(index: number): void {
-    this.#timers[index].index = index;
+  /** Moves the gap at `index` up to where `timer` belongs, and returns that place. */
+  #raiseGap(index: number, timer: Timer): number {
     for (let parent = (index - 1) >> 1; index > 0; index = parent, parent = (index - 1) >> 1) {
-      if (!this.#isEarlier(index, parent)) break;
-      this.#swap(index, parent);
+      if (this.#isBefore(parent, timer.when, timer)) break;
+      this.#place(this.#timers[parent], this.#deadlines[parent], index);
     }
+    return index;
   }
 
-  #siftDown(index: number): void {
-    for (let child = 2 * index + 1; child < this.size; index = child, child = 2 * index + 1) {
-      if (child + 1 < this.size && this.#isEarlier(child + 1, child)) child++;
-      if (!this.#isEarlier(child, index)) break;
-      this.#swap(index, child);
-    }
-  }
-
-  #isEarlier(a: number, b: number): boolean {
+  #lowerGap(index: number, timer: Timer): number {
+    const timers = this.#timers;
     const deadlines = this.#deadlines;
-    if (deadlines[a] !== deadlines[b]) return deadlines[a] < deadlines[b];
-    return this.#timers[a].order < this.#timers[b].order;
+    const { length } = timers;
+    for (let child = 2 * index + 1; child < length; index = child, child = 2 * index + 1) {
+      if (child + 1 < length && this.#isBefore(child + 1, deadlines[child], timers[child])) child++;
+      if (!this.#isBefore(child, timer.when, timer)) break;
+      this.#place(timers[child], deadlines[child], index);
+    }
+    return index;
   }
 
-  #move(from: number, to: number): void {
-    this.#place(this.#timers[from], this.#deadlines[from], to);
-  }
-
-  #swap(a: number, b: number): void {
-    const timer = this.#timers[a];
-    const deadline = this.#deadlines[a];
-    this.#move(b, a);
-    this.#place(timer, deadline, b);
+  /** Whether the timer at `index` fires before `timer`, which is due at `deadline`. */
+  #isBefore(index: number, deadline: number, timer: Timer): boolean {
+    const own = this.#deadlines[index];
+    return own === deadline ? this.#timers[index].order < timer.order : own < deadline;
   }
 
   #place(timer: Timer, deadline: number, index: number): void {
