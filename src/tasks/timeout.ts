@@ -5,8 +5,14 @@ import { checkOptions } from '../basics/option-names.js';
 import { type AbandonOptions, checkAbandonAfter, governed, limitOf } from '../core/abandonment.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
-import type { Coroutine } from '../core/coroutines/fiber.js';
-import { mustBeAwaited, type Operation, operation } from '../core/coroutines/operation.js';
+import { frames } from '../core/context/frame.js';
+import type { Coroutine, Steps } from '../core/coroutines/fiber.js';
+import {
+  mustBeAwaited,
+  type Operation,
+  operation,
+  type Step,
+} from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
 import { ensureFuture } from '../core/ensure-future.js';
 import { taskOfScope } from '../core/scope-views.js';
@@ -53,36 +59,65 @@ function remarkOn(timeout: Timeout, scope: Scope): string {
   );
 }
 
-function* withDeadline<T>(call: Call, body: Body<T, [Timeout]>): Coroutine<T> {
-  const loop = currentLoop();
-  loop.checkClock(call.name, call.seconds ?? call.when ?? 0);
-  const scope = Scope.open(loop);
-  const timeout = new Timeout(scope);
-  const now = loop.time();
-  const deadline = call.seconds === null ? call.when : now + call.seconds;
-  const limit = limitOf(call.abandonAfter, loop, taskOfScope(scope));
-  timeout.setDeadline(deadline, now);
-  let result: T;
-  try {
-    result = (yield new ScopedWork(scope, () => body(timeout), limit)) as T;
-  } catch (error) {
-    if (!timeout.expired() || scope.isCancelledFromOutside() || !isCancellation(error)) throw error;
-    throw timedOut(call, timeout.when() !== deadline, remarkOn(timeout, scope), error);
-  } finally {
-    timeout.disarm();
+/** Written without a generator, which would be a tenth of the cost of a timeout that never expires. */
+class DeadlineSteps<T> {
+  private readonly call: Call;
+  private readonly body: Body<T, [Timeout]>;
+  private scope: Scope | null = null;
+  private timeout!: Timeout;
+  private deadline: number | null = null;
+
+  constructor(call: Call, body: Body<T, [Timeout]>) {
+    this.call = call;
+    this.body = body;
   }
-  const missed = scope.missedCancel();
-  if (missed !== null) throw missed;
-  if (!timeout.expired()) return result;
-  // The body was in a foreign promise at the deadline, and has reached no operation since.
-  if (scope.owed?.isUnanswered)
-    throw timedOut(call, timeout.when() !== deadline, remarkOn(timeout, scope));
-  if (scope.cancelCount > 0 && loop.getDebug()) warnSwallowed('The body of a timeout', null);
-  return result;
+
+  next(result: T): Step<T> {
+    const { scope, timeout } = this;
+    if (scope === null) return { done: false, value: this.start() };
+    timeout.disarm();
+    const missed = scope.missedCancel();
+    if (missed !== null) throw missed;
+    if (timeout.expired()) {
+      // The body was in a foreign promise at the deadline, and has reached no operation since.
+      if (scope.owed?.isUnanswered) throw this.timedOut();
+      if (scope.cancelCount > 0 && scope.loop.getDebug())
+        warnSwallowed('The body of a timeout', null);
+    }
+    return { done: true, value: result };
+  }
+
+  throw(error: unknown): never {
+    const { scope, timeout } = this;
+    if (scope === null) throw error;
+    timeout.disarm();
+    const isOwn = timeout.expired() && !scope.isCancelledFromOutside() && isCancellation(error);
+    throw isOwn ? this.timedOut(error) : error;
+  }
+
+  private start(): ScopedWork {
+    const { call, body } = this;
+    const frame = frames.getStore();
+    const loop = currentLoop(frame);
+    loop.checkClock(call.name, call.seconds ?? call.when ?? 0);
+    const scope = (this.scope = Scope.open(loop, false, frame));
+    const timeout = (this.timeout = new Timeout(scope));
+    const now = loop.time();
+    this.deadline = call.seconds === null ? call.when : now + call.seconds;
+    timeout.setDeadline(this.deadline, now);
+    const limit = limitOf(call.abandonAfter, loop, taskOfScope(scope));
+    return new ScopedWork(scope, () => body(timeout), limit);
+  }
+
+  private timedOut(cause?: unknown): TimeoutError {
+    const { call, timeout } = this;
+    return timedOut(call, timeout.when() !== this.deadline, remarkOn(timeout, this.scope!), cause);
+  }
 }
 
 function limited<T>(call: Call, body: Body<T, [Timeout]>): Operation<T> {
-  return mustBeAwaited(operation(call.name, withDeadline(call, body), 'scoped'), call.site);
+  const steps = new DeadlineSteps(call, body) as Steps<T> as Coroutine<T>;
+  return mustBeAwaited(operation(call.name, steps, 'scoped'), call.site);
 }
 
 /**

@@ -11,13 +11,23 @@ export interface CallSite {
 const DEPTH = 4;
 const BURST = 200;
 const MILLISECONDS_EACH = 1;
+/** Even to read the clock is a twentieth of a timeout. */
+const REFUSALS_AT_A_TIME = 3;
 
 /** When the ration will be whole again. */
 let fullAt = 0;
+let refusalsLeft = 0;
 
 function takeFromRation(): boolean {
+  if (refusalsLeft > 0) {
+    refusalsLeft--;
+    return false;
+  }
   const now = realNow();
-  if (fullAt - now > BURST * MILLISECONDS_EACH) return false;
+  if (fullAt - now > BURST * MILLISECONDS_EACH) {
+    refusalsLeft = REFUSALS_AT_A_TIME;
+    return false;
+  }
   fullAt = Math.max(fullAt, now) + MILLISECONDS_EACH;
   return true;
 }

@@ -104,9 +104,15 @@ export class Scope extends LinkedList<Member> implements Frame {
   }
 
   /** Opens a child of the current scope, for a `ScopedWork` to run in and close. */
-  static open(loop: FrameLoop, shielded = false): Scope {
-    const parent = currentScope();
-    return new Scope(loop, currentContext(), parent?.task ?? null, parent, shielded);
+  static open(loop: FrameLoop, shielded = false, frame = frames.getStore()): Scope {
+    const parent = openScope(frame);
+    return new Scope(
+      loop,
+      frame?.context ?? currentContext(),
+      parent?.task ?? null,
+      parent,
+      shielded,
+    );
   }
 
   get context(): Context {
