@@ -5,7 +5,7 @@ import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Timer } from '../../core/scheduling/timers.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
-import { flushAtExit, forgetAtExit } from './at-exit.js';
+import { ExitFlush } from './at-exit.js';
 import { deliverChunk } from './deliver.js';
 import { Engine } from './engine.js';
 import * as errors from './errors.js';
@@ -39,6 +39,7 @@ export class TlsChannel implements StreamChannel {
   readonly #incoming = new Deque<Buffer>();
   readonly #reportNodeWork: () => void;
   readonly #handshake = new Waiter();
+  readonly #atExit = new ExitFlush(this);
   #phase: Phase = 'handshake';
   #facts: Map<string, unknown> | null = null;
   #sink: StreamSink | null = null;
@@ -76,7 +77,7 @@ export class TlsChannel implements StreamChannel {
       failed: (error) => this.#fail(errors.tlsError(error, settings, this.#phase === 'handshake')),
     });
     this.#outgoing = new Outgoing(this.#engine);
-    flushAtExit(this);
+    this.#atExit.arm();
   }
 
   /** The caller closes the channel if this throws. */
@@ -164,7 +165,7 @@ export class TlsChannel implements StreamChannel {
     if (this.#phase === 'closed') return;
     // A plain connection would have sent these by now.
     if (this.#carriesData) this.flush();
-    forgetAtExit(this);
+    this.#atExit.disarm();
     this.#phase = 'closed';
     this.#sink = null;
     this.#clearTimer();

@@ -1,7 +1,7 @@
 import type { Fiber } from '../../core/coroutines/fiber.js';
 import type { Waiter } from '../../core/coroutines/waiter.js';
 import type { Scheduler } from '../../core/scheduling/scheduler.js';
-import { flushAtExit, forgetAtExit } from '../../io/tls/at-exit.js';
+import { ExitFlush } from '../../io/tls/at-exit.js';
 import { StreamTransport } from '../../io/transports/stream-transport.js';
 import type { Data } from '../../io/transports/transports.js';
 import { systemError } from '../../sys/errors.js';
@@ -38,6 +38,7 @@ function runTicksAfterRound(scheduler: Scheduler): void {
 export class DuplexLink extends LentStreams {
   #listener!: InputListener;
   #writeDone: Callback | null = null;
+  readonly #atExit = new ExitFlush(this);
   readonly #inputStep = this.step(() => this.#deliver());
   readonly #outputStep = this.step(() => this.#settleWrite());
 
@@ -112,7 +113,7 @@ export class DuplexLink extends LentStreams {
   }
 
   #awaitRoom(): void {
-    flushAtExit(this);
+    this.#atExit.arm();
     this.#runAfter(this.writer.protocol.drainers.add(), this.#outputStep);
   }
 
@@ -123,7 +124,7 @@ export class DuplexLink extends LentStreams {
   #endWrite(error: Error | null): void {
     const done = this.#writeDone!;
     this.#writeDone = null;
-    forgetAtExit(this);
+    this.#atExit.disarm();
     done(error);
   }
 }
