@@ -32,6 +32,30 @@ test('an idle timeout follows the traffic, and comes once for each silence', () 
     duplex.setTimeout(Infinity).destroy();
   }));
 
+test('a flowing duplex follows pause, unshift and setEncoding from its listener', () =>
+  simulate(async () => {
+    using pair = await plainPair();
+    const duplex = toDuplex(pair.client.reader, pair.client.writer);
+    const seen: unknown[] = [];
+    duplex.on('data', (chunk: Buffer | string) => {
+      seen.push(typeof chunk === 'string' ? chunk : [...chunk]);
+      if (chunk[0] === 2) duplex.pause().unshift(Buffer.of(3));
+      if (chunk[0] === 5) duplex.setEncoding('utf8');
+    });
+    const send = async (...bytes: number[]) => {
+      for (const byte of bytes) {
+        pair.server.writer.write(Buffer.of(byte));
+        await sleep(1);
+      }
+    };
+    await send(1, 2, 4);
+    assert.deepEqual(seen, [[1], [2]]);
+    duplex.resume();
+    await send(5, ...Buffer.from('é'));
+    assert.deepEqual(seen.flat(), [1, 2, 3, 4, 5, 'é']);
+    duplex.destroy();
+  }));
+
 onEachLoop(
   'outside HTTP, a client may write after the peer has ended',
   async () => {
