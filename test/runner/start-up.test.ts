@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { Worker } from 'node:worker_threads';
+import { mayHaveLoaded } from '../../src/host/loaded-modules.js';
 import { isMainThread } from '../../src/host/main-thread.js';
 import { imitatesNode } from '../../src/host/runtime.js';
 
@@ -19,6 +20,14 @@ test('a task that does no I/O loads none of the modules for it', { skip }, () =>
   const loaded = String(execFileSync(process.execPath, ['--input-type=module', '-e', program]));
   assert.match(loaded, /perf_hooks/);
   assert.doesNotMatch(loaded, / (net|tls|dgram|crypto|stream|child_process|worker_threads)\b/);
+});
+
+test("without Node's list of loaded modules, every module may have been loaded", (t) => {
+  assert.deepEqual([mayHaveLoaded('worker_threads'), mayHaveLoaded('repl')], [true, false]);
+  const original = Object.getOwnPropertyDescriptor(process, 'moduleLoadList')!;
+  Reflect.deleteProperty(process, 'moduleLoadList');
+  t.after(() => Object.defineProperty(process, 'moduleLoadList', original));
+  assert.equal(mayHaveLoaded('repl'), true);
 });
 
 test('the main thread is known with and without _debugProcess', (t) => {
