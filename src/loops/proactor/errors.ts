@@ -12,5 +12,7 @@ export function unsupported(what: string): NotImplementedError {
 export function restate(error: unknown, syscall?: string, address?: SocketAddress | null): Error {
   const failure = error as NodeJS.ErrnoException;
   if (typeof failure.errno !== 'number' || failure.code === undefined) return failure;
+  // On Windows, libuv gives a broken pipe the same code for a write as for a read.
+  if (failure.code === 'EOF' && failure.syscall === 'write') return systemError('EPIPE', 'write');
   return systemError(failure.errno, syscall ?? failure.syscall ?? 'read', address);
 }
