@@ -189,24 +189,7 @@ export function defineSocketDuplex(Base: typeof Duplex): SocketDuplexClass {
       if (isIdleInAgent(this)) return void this.destroy();
       this.bytesRead += chunk.length;
       this.#noteTraffic();
-      if (!this.#passesChunksOn) return void this.push(chunk);
-      // What `push` would do, less the tick in which it asks for more.
-      try {
-        this.emit('data', chunk);
-      } finally {
-        if (!this.destroyed) this.#link.request();
-      }
-    }
-
-    /** Whether a pushed chunk would go straight to the listeners, as it is. */
-    get #passesChunksOn(): boolean {
-      return (
-        this.readableFlowing === true &&
-        this.readableDidRead &&
-        this.readableLength === 0 &&
-        this.readableEncoding === null &&
-        this.listenerCount('data') > 0
-      );
+      this.push(chunk);
     }
 
     #ended(): void {
