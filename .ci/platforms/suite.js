@@ -14,17 +14,26 @@ const STAND_INS = {
 const testsIn = (path) =>
   (path.endsWith('.ts') ? [path] : filesUnder(path)).filter((file) => file.endsWith('.test.ts'));
 
-async function underQemu() {
+async function installKoffi(forPlatform) {
   const { optionalDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const koffi = `koffi@${optionalDependencies.koffi}`;
-  await call(['npm', 'install', '--no-save', '--ignore-scripts', '--cpu=arm64', koffi]);
+  await call(['npm', 'install', '--no-save', '--ignore-scripts', forPlatform, koffi]);
+}
+
+async function underWine() {
+  await installKoffi('--os=win32');
+  return winNode(join(scratch, 'wine'));
+}
+
+async function underQemu() {
+  await installKoffi('--cpu=arm64');
   const node = armNode(scratch);
   writeFileSync(join(app, 'exec-path.cjs'), `process.execPath = ${JSON.stringify(node)};`);
   return { command: [node, '--require', './exec-path.cjs'] };
 }
 
 const [emulator, ...roots] = process.argv.slice(2);
-const start = { wine: () => winNode(join(scratch, 'wine')), qemu: underQemu }[emulator];
+const start = { wine: underWine, qemu: underQemu }[emulator];
 if (start === undefined) throw new Error('The first argument must be wine or qemu.');
 await compileTree(app, STAND_INS);
 // What is not installed in the copy is found one folder up.

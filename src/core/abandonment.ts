@@ -49,6 +49,7 @@ export function limitOf(
 
 /** Whether the cancel of `scope` has come through something that was given the option. */
 function isOverruled(scope: Scope): boolean {
+  if (scope.parent !== null && !scope.isCancelledFromOutside()) return false;
   return [...supervisorsOf(scope).scopes].some((each) => {
     const patience = each.extras?.patience;
     if (patience?.isExplicit && patience.isStarted) return true;

@@ -49,8 +49,8 @@ export abstract class CoreEventLoop {
 
   /** @internal Where the requests of Node's servers wait, if any have come. */
   requestScope: Scope | null = null;
-  /** @internal Where `detached` code waits, so that the end of `run` can tell of it. */
-  detachedScope: Scope | null = null;
+  /** @internal Those of unfinished `detached` calls, so that the end of `run` can tell of them. */
+  readonly detachedScopes = new Set<Scope>();
 
   readonly #alarm = new Alarm(() => this.scheduler.wake());
   readonly #asyncGenerators = new AsyncGenerators();

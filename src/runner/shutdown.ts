@@ -40,7 +40,8 @@ function* endAll(loop: AbstractEventLoop, seconds: number): Coroutine<void> {
   yield* cancelOtherTasks(loop, seconds);
   warnOfLeftovers(loop);
   loop.requestScope?.close();
-  loop.detachedScope?.close();
+  for (const scope of loop.detachedScopes) scope.close();
+  loop.detachedScopes.clear();
 }
 
 /** Gives code that no task waits for `seconds` to end: what was left behind, and cancelled requests. */
@@ -70,7 +71,7 @@ function namesOf(tasks: Task[]): string {
 }
 
 function warnOfLeftovers(loop: AbstractEventLoop): void {
-  if (loop.detachedScope?.first) {
+  if ([...loop.detachedScopes].some((scope) => scope.first !== null)) {
     warn(
       'ASYNCIO_LEFT_BEHIND',
       'run() has ended while detached() code was waiting in an operation, so that code will not ' +

@@ -3,7 +3,7 @@ import { checkFlag, checkFunction, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import { NativePromise } from '../basics/promises.js';
 import { Scope } from '../core/cancellation/scope.js';
-import { Context, currentContext } from '../core/context/context.js';
+import { currentContext } from '../core/context/context.js';
 import { frames } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
@@ -34,13 +34,30 @@ export function detached<Args extends unknown[], T>(
 ): Detached<T> {
   checkFunction(fn, 'detached');
   const loop = loopOf(frames.getStore());
-  const scope = loop && (loop.detachedScope ??= new Scope(loop, new Context(), null, null, true));
-  return frames.run({ loop, scope, context: currentContext() }, () => {
-    const result = fn(...args);
-    if (!iscoroutine(result)) return result;
+  const context = currentContext();
+  const scope = loop && new Scope(loop, context, null, null, true);
+  const end = (): void => {
+    scope?.close();
+    loop?.detachedScopes.delete(scope!);
+  };
+  return frames.run({ loop, scope, context }, () => {
+    let result: unknown = fn(...args);
     // It is lazy, and would otherwise start in the scope of whoever awaits it.
-    return NativePromise.resolve(operation('detached', perform(result), 'body'));
+    if (iscoroutine(result))
+      result = NativePromise.resolve(operation('detached', perform(result), 'body'));
+    if (!isPlainPromise(result)) {
+      end();
+      return result;
+    }
+    loop?.detachedScopes.add(scope!);
+    return result.finally(end);
   }) as Detached<T>;
+}
+
+/** Whether another promise can stand in for it. To watch it and return it would hide its failure. */
+function isPlainPromise(value: unknown): value is Promise<unknown> {
+  const isNative = value instanceof NativePromise && value.constructor === NativePromise;
+  return isNative && Object.getOwnPropertyNames(value).length === 0;
 }
 
 export interface SharedOptions {

@@ -53,6 +53,8 @@ export class TaskGroup {
   #cancelledOwnScope = false;
   /** Whether the children got a cancel before the body had thrown it. */
   #wasOvertaken = false;
+  /** Those that were then in clean-up already, as one that the body awaits is. */
+  readonly #spared: Task[] = [];
 
   /** @internal */
   constructor(scope: Scope, settings: GroupSettings = {}) {
@@ -69,7 +71,9 @@ export class TaskGroup {
   createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
     checkWork(work, 'group.createTask');
     const finished = this.#bodyEnded && this.tasks.size === 0;
-    if (finished || this.#aborting) {
+    // A body that has yet to see its cancel must not fail for that. Its child is cancelled at once.
+    const isRefusing = this.#aborting && (!this.#wasOvertaken || this.#bodyEnded);
+    if (finished || isRefusing) {
       if (work instanceof Operation) work.close();
       throw new RuntimeError(
         `This task group ${finished ? 'is finished' : 'is shutting down'}, so it takes no more tasks.`,
@@ -114,10 +118,15 @@ export class TaskGroup {
 
   /** @internal */
   cancelChildren(): void {
-    if (this.#aborting) return;
+    for (const task of this.#spared.splice(0)) task.cancel();
+    if (!this.#aborting) for (const task of this.#abort()) task.cancel();
+  }
+
+  /** Gives the children to cancel. */
+  #abort(): Task[] {
     this.#aborting = true;
     this.scope.extras?.patience?.start();
-    for (const task of this.tasks) if (!this.#handlers.has(task)) task.cancel();
+    return [...this.tasks].filter((task) => !this.#handlers.has(task));
   }
 
   /** @internal The group then ends as cancelled, even if its body swallows the cancel. */
@@ -125,7 +134,10 @@ export class TaskGroup {
     if (this.#aborting) return false;
     this.#wasOvertaken = true;
     this.#cancellation ??= cancel.toError();
-    this.cancelChildren();
+    for (const task of this.#abort()) {
+      if (task.rootScope.cancelCount > 0) this.#spared.push(task);
+      else task.cancel();
+    }
     return true;
   }
 
@@ -169,7 +181,10 @@ export class TaskGroup {
     }
     this.#bodyEnded = true;
     // The group throws it, so the clean-up around the group must not get it again.
-    if (this.#wasOvertaken) claimNow(this.scope);
+    if (this.#wasOvertaken) {
+      claimNow(this.scope);
+      this.cancelChildren();
+    }
     while (this.tasks.size > 0) {
       try {
         yield* operation('taskGroup', this.#waitForChildren(), 'leaf');

@@ -1,4 +1,5 @@
 import { claimNow } from '../core/cancellation/cancel.js';
+import { isBehindShields } from '../core/cancellation/crew.js';
 import { currentScope } from '../core/cancellation/scope.js';
 import { supervisorsOf } from '../core/supervisors.js';
 
@@ -20,7 +21,7 @@ export function throwIfCancelled(): void {
   // Outermost first, since each passes the cancel to the next.
   for (const crew of crews.reverse()) {
     const cancel = crew.scope?.peekCancel();
-    if (cancel) crew.passOn(cancel);
+    if (cancel && !isBehindShields(crew.scope!)) crew.passOn(cancel);
   }
   const cancel = claimNow(scope);
   if (cancel !== null) throw cancel.toError();

@@ -52,7 +52,7 @@ const NESTINGS: Record<string, (job: Job) => PromiseLike<unknown>> = {
   'map in a group': (job) => taskGroup((group) => void group.createTask(map([1], job))),
 };
 
-test('a body that reads what a child writes ends at a timeout', () =>
+test('under abandonAfter, a body that reads what a child writes ends at a timeout', () =>
   run(async () => {
     const body = async (group: TaskGroup) => {
       const stream = new Readable({ read() {} });
@@ -61,7 +61,7 @@ test('a body that reads what a child writes ends at a timeout', () =>
       await stream.toArray();
     };
     await assert.rejects(
-      timeout(SOON, () => taskGroup(body)),
+      timeout(SOON, () => taskGroup(body), AT_ONCE),
       TimeoutError,
     );
   }));
@@ -81,13 +81,18 @@ inBothStylesForReal('children hear of a cancel that a foreign promise holds up',
 });
 
 inBothStylesForReal('a group whose children were cancelled never succeeds', function* (co) {
-  const [log, held] = [[] as string[], gate()];
+  const [log, held, checked] = [[] as string[], gate(), gate()];
   const task = createTask(
     co(function* () {
       try {
         yield taskGroup(async (group) => {
-          group.createTask(forever).addDoneCallback(() => held.open());
+          const child = group.createTask(async () => {
+            await checked.promise;
+            throwIfCancelled();
+          });
+          child.addDoneCallback(() => held.open());
           await held.promise;
+          group.createTask(() => log.push('a late child ran'));
         });
         log.push('success');
       } finally {
@@ -98,6 +103,7 @@ inBothStylesForReal('a group whose children were cancelled never succeeds', func
   );
   yield* iterations();
   task.cancel();
+  checked.open();
   yield* fails(task, CancelledError);
   assert.deepEqual(log, ['cleaned up']);
 });
@@ -106,10 +112,15 @@ inBothStylesForReal("a timeout or a shield in the body spares the group's childr
   const held = gate();
   const group = createTask(
     taskGroup(async (group) => {
-      const child = group.createTask(forever);
+      const child = group.createTask(async () => {
+        await held.promise;
+        throwIfCancelled();
+        await forever();
+      });
       await timeout(0, () => held.promise, AT_ONCE).catch(() => {});
       await uninterrupted(async () => {
         await held.promise;
+        await sleep(0);
         assert.equal(child.cancelling(), 0);
       });
     }),
@@ -227,3 +238,45 @@ test('a task that was left behind and takes its cancel back is cancelled by run'
   });
   assert.deepEqual([log, warnings], [['cleaned up'], []]);
 });
+
+test('by default the children run on for a body that waits for one in a bare promise', () =>
+  run(async () => {
+    const work = timeout(0, () =>
+      taskGroup((group) => new Promise((ready) => group.createTask(() => sleep(SOON).then(ready)))),
+    );
+    await assert.rejects(work, TimeoutError);
+  }));
+
+test('throwIfCancelled in the clean-up of a child that the body awaits does not cancel it again', () =>
+  run(async () => {
+    let isClean = false;
+    const child = async () => {
+      try {
+        await forever();
+      } finally {
+        throwIfCancelled();
+        await sleep(0);
+        isClean = true;
+      }
+    };
+    const body = (group: TaskGroup) => group.createTask(child, { eagerStart: true });
+    await assert.rejects(
+      timeout(SOON, () => taskGroup(body)),
+      TimeoutError,
+    );
+    assert.ok(isClean);
+  }));
+
+test('a timeout in clean-up keeps the default, whatever the option of the one that expired', () =>
+  run(async () => {
+    const held = gate();
+    const body = async () => {
+      try {
+        await forever();
+      } finally {
+        await timeout(SOON, () => held.promise);
+      }
+    };
+    await assert.rejects(timeout(SOON, body, { abandonAfter: null }), TimeoutError);
+    held.open();
+  }, AT_ONCE));

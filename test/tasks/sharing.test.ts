@@ -241,7 +241,7 @@ test('Promise.any over a task that another cancelled, and one that failed, is a 
 
 test('the end of run tells of detached code that still waits', async (t) => {
   const warnings = captureWarnings(t);
-  await simulate(() => detached(() => sleep(0)));
+  await simulate(() => detached(() => Promise.race([sleep(0), forever()])));
   assert.equal(warnings.length, 0);
   await simulate(async () => {
     void detached(forever);

@@ -1,7 +1,7 @@
 // A group cancels its tasks when its body throws the cancel, as in CPython. A body that sits in a
-// foreign promise cannot do that, and may even be waiting for those tasks to end.
+// foreign promise cannot do that, and `abandonAfter` and `throwIfCancelled` do not wait for it.
 import { type Cancel, dueCancel } from './cancel.js';
-import type { Scope } from './scope.js';
+import { Scope } from './scope.js';
 
 /** Tasks that end with the code in a scope: those of a group, a `map` or a `race`. */
 export interface Crew {
@@ -29,16 +29,15 @@ function reaches(cancel: Cancel, scope: Scope): boolean {
   return each !== null;
 }
 
-/** Looks at `scope`, which has just been cancelled, once its code has had the chance to answer. */
-export function watchCrew(scope: Scope): void {
-  const { scheduler } = scope.loop;
-  const check = {
-    run(): void {
-      if (scope.closed || !scope.isInForeignCode()) return;
-      // Code that is only between two waits looks like code in a foreign promise.
-      if (scheduler.drainFirst()) scheduler.runNext(check);
-      else passOnIfHeldUp(scope);
-    },
-  };
-  scheduler.enqueue(check);
+/** Whether a cancel of `scope` has to wait for `uninterrupted`, which all of its code is in. */
+export function isBehindShields(scope: Scope): boolean {
+  const scopes = [scope];
+  for (const each of scopes) {
+    if (each.first === null) return false;
+    for (const member of each.toArray()) {
+      if (!(member instanceof Scope)) return false;
+      if (!member.shielded) scopes.push(member);
+    }
+  }
+  return true;
 }

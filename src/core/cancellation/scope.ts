@@ -12,7 +12,7 @@ import {
   stopSpreading,
   withdraw,
 } from './cancel.js';
-import { type Crew, watchCrew } from './crew.js';
+import type { Crew } from './crew.js';
 import { abortSignalOf } from './scope-signal.js';
 
 /** What a scope needs of its task. */
@@ -162,7 +162,6 @@ export class Scope extends LinkedList<Member> implements Frame {
     const cancel = new Cancel(this, message, site, this.task?.isCalling() ? 'own' : 'new');
     const missed: Scope[] = [];
     const signalled: Scope[] = [];
-    const withCrews: Scope[] = [];
     let interrupted = false;
     const unvisited: Member[] = [this];
     for (let member = unvisited.pop(); member !== undefined; member = unvisited.pop()) {
@@ -174,14 +173,12 @@ export class Scope extends LinkedList<Member> implements Frame {
       } else {
         member.extras?.patience?.start();
         if (member.extras?.aborter) signalled.push(member);
-        if (member.extras?.crew) withCrews.push(member);
         if (member.first === null) missed.push(member);
         for (let each = member.last; each !== null; each = each.previous) unvisited.push(each);
       }
     }
     if (signalled.length > 0) cancel.abortedSignal();
     lodge(cancel, interrupted, missed);
-    if (missed.length > 0) withCrews.forEach(watchCrew);
     scopeHooks.cancelled?.(this, message);
     scopeHooks.watch?.(this, message);
     // Listeners are foreign code, so they run only once the tree is in order.
