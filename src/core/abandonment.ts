@@ -49,7 +49,9 @@ export function limitOf(
 
 /** Whether the cancel of `scope` has come through something that was given the option. */
 function isOverruled(scope: Scope): boolean {
-  if (scope.parent !== null && !scope.isCancelledFromOutside()) return false;
+  // A timeout in clean-up that expires has a cancel of its own, which came through nothing.
+  if (scope.parent !== null && scope.cancelCount > 0 && !scope.isCancelledFromOutside())
+    return false;
   return [...supervisorsOf(scope).scopes].some((each) => {
     const patience = each.extras?.patience;
     if (patience?.isExplicit && patience.isStarted) return true;
