@@ -6,6 +6,7 @@ import { currentLoop } from '../core/current-loop.js';
 import { wrapFuture } from '../core/ensure-future.js';
 import type { Future } from '../core/future.js';
 import type { Handle } from '../core/handle.js';
+import { mayHaveLoaded } from '../host/loaded-modules.js';
 import { IoEventLoop } from '../io/io-event-loop.js';
 import { guardLaterWorkers } from '../sys/binding-gate.js';
 import { sleep } from '../tasks/sleep.js';
@@ -26,7 +27,8 @@ export abstract class ExecutorEventLoop extends IoEventLoop {
 
   constructor() {
     super();
-    guardLaterWorkers();
+    // A program without workers is spared the milliseconds that loading the module takes.
+    if (mayHaveLoaded('worker_threads')) guardLaterWorkers();
   }
 
   /**

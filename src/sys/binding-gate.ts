@@ -1,7 +1,6 @@
 // koffi aborts the process if its thread is terminated while it loads or binds a function. So a
 // thread that we may terminate has a gate: it binds only inside, and we stop it only from outside.
 import type { Worker } from 'node:worker_threads';
-import { mayHaveLoaded } from '../host/loaded-modules.js';
 
 /** Environment data passes to a worker's own workers, which end when it does. */
 const GATES_KEY = 'asyncio-ts:binding-gates';
@@ -51,12 +50,9 @@ function shutAll(): void {
   for (const gate of guarding) gate.shutNow();
 }
 
-/**
- * Puts every worker that this thread starts from now on, a user's too, behind a gate for its exit.
- * A program that has not loaded node:worker_threads is spared the milliseconds that this takes.
- */
+/** Puts every worker that this thread starts from now on, a user's too, behind a gate for its exit. */
 export function guardLaterWorkers(): void {
-  if (guardsLaterWorkers || !mayHaveLoaded('worker_threads')) return;
+  if (guardsLaterWorkers) return;
   guardsLaterWorkers = true;
   const gate = new BindingGate();
   gate.handDown();
