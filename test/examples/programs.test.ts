@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { EventEmitter, once } from 'node:events';
 import { createServer } from 'node:http';
 import { type AddressInfo, createConnection } from 'node:net';
+import type { TestContext } from 'node:test';
 import { test } from '../support/harness.js';
 import { dial, launch, portIn, remainingLines } from './launch.js';
 
@@ -45,7 +46,7 @@ test('the chat drops a client that never reads, and the others miss nothing', as
 });
 
 /** Answers pages only in full batches, so that the crawler has to use all of its concurrency. */
-async function startSite(pages: number, batch: number) {
+async function startSite(t: TestContext, pages: number, batch: number) {
   const events = new EventEmitter();
   const links = Array.from({ length: pages }, (_, page) => `<a href="/page/${page}">`).join('');
   let waiting: (() => void)[] = [];
@@ -64,18 +65,18 @@ async function startSite(pages: number, batch: number) {
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
-  return { url, events, seen, close: () => server.close().closeAllConnections() };
+  t.after(() => server.close().closeAllConnections());
+  return { url, events, seen };
 }
 
 test('the crawler keeps to its concurrency, and gives up on a page that never comes', async (t) => {
-  const site = await startSite(9, 3);
+  const site = await startSite(t, 9, 3);
   const crawler = launch(t, 'crawler', [site.url, '--concurrency', '3', '--timeout', '4']);
   const lines = await remainingLines(crawler.stdout);
   assert.equal(lines.filter((line) => line.startsWith('200 ')).length, 10);
   assert.deepEqual(lines.slice(-2), [`TimeoutError ${site.url}stuck`, 'visited 11 of 11 pages']);
   assert.equal(site.seen.mostAtOnce, 3);
   assert.equal(await crawler.ended, 0);
-  site.close();
 });
 
 test('the crawler retries a server error, and shows its progress on a terminal', async (t) => {
@@ -95,12 +96,14 @@ test('the crawler retries a server error, and shows its progress on a terminal',
 });
 
 test('Ctrl-C ends the crawler in mid-request, with its count and no stack trace', async (t) => {
-  const site = await startSite(1, 1);
+  const site = await startSite(t, 1, 1);
   const crawler = launch(t, 'crawler', [site.url, '--timeout', '600']);
   await once(site.events, 'stuck');
+  // A page's links are requested before the page itself is counted.
+  assert.equal(await crawler.stdout(), `200 ${site.url}`);
+  assert.equal(await crawler.stdout(), `200 ${site.url}page/0`);
   crawler.child.kill('SIGINT');
   assert.equal((await remainingLines(crawler.stdout)).at(-1), 'visited 2 of 3 pages');
   assert.deepEqual(await remainingLines(crawler.stderr), []);
   assert.ok([130, 'SIGINT'].includes(await crawler.ended));
-  site.close();
 });
