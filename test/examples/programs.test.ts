@@ -65,8 +65,10 @@ async function startSite(t: TestContext, pages: number, batch: number) {
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
-  t.after(() => server.close().closeAllConnections());
-  return { url, events, seen };
+  const close = () => server.close().closeAllConnections();
+  // After a failure, an open server would keep the whole file from ending.
+  t.after(close);
+  return { url, events, seen, close };
 }
 
 test('the crawler keeps to its concurrency, and gives up on a page that never comes', async (t) => {
@@ -77,6 +79,7 @@ test('the crawler keeps to its concurrency, and gives up on a page that never co
   assert.deepEqual(lines.slice(-2), [`TimeoutError ${site.url}stuck`, 'visited 11 of 11 pages']);
   assert.equal(site.seen.mostAtOnce, 3);
   assert.equal(await crawler.ended, 0);
+  site.close();
 });
 
 test('the crawler retries a server error, and shows its progress on a terminal', async (t) => {
@@ -106,4 +109,5 @@ test('Ctrl-C ends the crawler in mid-request, with its count and no stack trace'
   assert.equal((await remainingLines(crawler.stdout)).at(-1), 'visited 2 of 3 pages');
   assert.deepEqual(await remainingLines(crawler.stderr), []);
   assert.ok([130, 'SIGINT'].includes(await crawler.ended));
+  site.close();
 });
