@@ -6,7 +6,6 @@ type Holder = Record<symbol, unknown>;
 type Storage = AsyncLocalStorage<unknown>;
 
 const KEYS = Object.getOwnPropertySymbols(new AsyncResource('asyncio'));
-const ID_KEYS = KEYS.filter((key) => key.description?.includes('async_id'));
 /** From Node 24, the key of a map from each storage to its store. */
 const FRAME = KEYS.find((key) => key.description === 'context_frame');
 const IS_MAPPED = !('_propagate' in AsyncLocalStorage.prototype);
@@ -24,8 +23,7 @@ export function withCurrentStores<Snapshot extends AsyncResource>(
   if (!IS_MAPPED) {
     const [own, current] = [snapshot as object as Holder, executionAsyncResource() as Holder];
     for (const key of Object.getOwnPropertySymbols(current)) {
-      if (ID_KEYS.includes(key) || key.description !== 'kResourceStore') continue;
-      if (own[key] === undefined) own[key] = current[key];
+      if (key.description === 'kResourceStore' && own[key] === undefined) own[key] = current[key];
     }
     return snapshot;
   }
