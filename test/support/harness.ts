@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+// Some builds of Node open /dev/urandom for good when this loads, which no test should be blamed for.
+import 'node:dns';
 import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { test as nodeTest, type TestContext, type TestOptions } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
@@ -13,11 +15,10 @@ const CLOSE_PATIENCE_MS = 3000;
 const TEST_TIMEOUT_MS = 120_000;
 
 /**
- * libuv keeps a spare /dev/null once it has needed one, and some builds of Node keep /dev/urandom
- * once node:dns is in use. tsx sweeps its cache folder in each new thread, and leaves it open if the
- * thread ends first.
+ * libuv keeps a spare /dev/null once it has needed one. tsx sweeps its cache folder in each new
+ * thread, and leaves it open if the thread ends first.
  */
-const KEPT_BY_TOOLS = /^\/dev\/(null|urandom)$|^\/proc\/|\/tsx(-\w+)?$/;
+const KEPT_BY_TOOLS = /^\/dev\/null$|^\/proc\/|\/tsx(-\w+)?$/;
 
 function openDescriptors() {
   if (!existsSync('/proc/self/fd')) return [];
