@@ -9,6 +9,7 @@ import { dirname, resolve } from 'node:path';
 import * as esbuild from 'esbuild';
 import { rollup } from 'rollup';
 import { ENTRY_POINTS } from '../entry-points.js';
+import { deferral } from './deferral.js';
 
 const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
 const WORKER_CODE = resolve('src/executors/pool/worker-code.ts');
@@ -81,7 +82,7 @@ const lazyBuiltins = {
     if (format !== 'es') return null;
     const asCall = (_line, names, module) =>
       `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`;
-    const imports = /^import (\{.*\}) from ('node:(?!timers)[\w/]+');$/gm;
+    const imports = /^import (\{.*\}) from (['"]node:(?!timers)[\w/]+['"]);$/gm;
     return { code: code.replace(imports, asCall), map: null };
   },
 };
@@ -106,7 +107,7 @@ async function emit(input, plugins, output, cache) {
     plugins,
     cache,
     treeshake: false,
-    onwarn: (warning, report) => warning.code === 'CIRCULAR_DEPENDENCY' || report(warning),
+    onwarn: (warning, report) => warning.code.startsWith('CIRCULAR_') || report(warning),
   });
   await bundle.write({ ...OUTPUT, ...output });
   await bundle.close();
@@ -123,9 +124,9 @@ export async function emitBundles() {
   const workerFile = {
     [`chunks/${worker.name}`]: WORKER_ENTRY,
   };
-  const cache = await emit({ ...common, ...inputOf([email]), ...workerFile }, plugins, {
-    chunkFileNames: 'chunks/shared.js',
-  });
+  const split = deferral(resolve(common[others.main]), resolve(WORKER_ENTRY));
+  const all = { ...common, ...inputOf([email]), ...workerFile };
+  const cache = await emit(all, [split, ...plugins], {});
   const commonJs = { entryFileNames: '[name].cjs', chunkFileNames: 'chunks/shared.cjs' };
   await emit(common, plugins, { format: 'cjs', ...commonJs }, cache);
   await emitCommonJsEmail();

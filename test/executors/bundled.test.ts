@@ -63,6 +63,14 @@ async function bundle(contents: string, name: string, format: 'esm' | 'cjs') {
 }
 
 for (const format of ['esm', 'cjs'] as const) {
+  test(`a bundle in ${format} of the file that Node resolves is whole`, { skip }, async () => {
+    const program = `
+      import { run, toThread } from './lazy.js';
+      run(() => toThread(() => 'done')).then(console.log);`;
+    const file = await bundle(program, 'resolved', format);
+    assert.equal((await promisify(execFile)(process.execPath, [file])).stdout, 'done\n');
+  });
+
   test(
     `jobs run from a bundle in ${format}, with their own copy of the package`,
     { skip },

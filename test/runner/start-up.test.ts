@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
-import { test } from 'node:test';
+import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { test, type TestContext } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { mayHaveLoaded } from '../../src/host/loaded-modules.js';
 import { isMainThread } from '../../src/host/main-thread.js';
@@ -10,6 +13,76 @@ import { imitatesNode } from '../../src/host/runtime.js';
 
 const built = new URL('../../dist/index.js', import.meta.url);
 const skip = !existsSync(built) && 'needs `npm run build`';
+
+/** Runs `program` as a user's, beside a copy of the package that it may damage. */
+function runInstalled(t: TestContext, program: string, ...flags: string[]) {
+  const cwd = mkdtempSync(join(tmpdir(), 'start-up-'));
+  t.after(() => rmSync(cwd, { recursive: true }));
+  const filter = (path: string) => !/types$|\.map$/.test(path);
+  const options = { recursive: true, dereference: true, filter };
+  cpSync(fileURLToPath(new URL('.', built)), join(cwd, 'node_modules/asyncio-ts/dist'), options);
+  cpSync('package.json', join(cwd, 'node_modules/asyncio-ts/package.json'));
+  const prelude = `
+    import fs from 'node:fs';
+    import * as aio from 'asyncio-ts';
+    const removeDeferred = () => {
+      const folder = 'node_modules/asyncio-ts/dist/chunks/';
+      const files = fs.readdirSync(folder).filter((name) => name.startsWith('deferred'));
+      for (const name of files) fs.unlinkSync(folder + name);
+    };
+    const echo = () => aio.run(async () => {
+      const server = await aio.startServer(async (reader, writer) => {
+        writer.write(await reader.readline());
+        writer.close();
+      }, { host: '127.0.0.1', port: 0 });
+      const { reader, writer } = await aio.openConnection(server.sockets[0].getsockname());
+      writer.write('echo\\n');
+      return String(await reader.readline()).trim();
+    });`;
+  const args = [...flags, '--input-type=module', '-e', prelude + program];
+  return String(execFileSync(process.execPath, args, { cwd })).trim();
+}
+
+test('tasks, queues and asyncio-ts/node do without the code for I/O', { skip }, (t) => {
+  const program = `
+    removeDeferred();
+    const { once } = await import('asyncio-ts/node');
+    await aio.run(() => aio.taskGroup(async (group) => {
+      const queue = new aio.Queue();
+      group.createTask(() => aio.map([1, 2], (n) => queue.put(n), { concurrency: 1 }));
+      await aio.timeout(0, () => once(process, 'never')).catch((error) => console.log(error.name));
+      console.log(await queue.get());
+    }));`;
+  assert.equal(runInstalled(t, program), 'TimeoutError\n1');
+});
+
+test('the first I/O loads its code, and later I/O reads no file', { skip }, (t) => {
+  const program = 'console.log(await echo()); removeDeferred(); console.log(await echo());';
+  assert.equal(runInstalled(t, program), 'echo\necho');
+});
+
+test('code for I/O that has gone gives an error that says what to do', { skip }, (t) => {
+  const program = 'removeDeferred(); await echo().catch((error) => console.log(error.message));';
+  assert.match(runInstalled(t, program), /could not read its code for I\/O.*Restart/);
+});
+
+test("without all of Node's own export conditions, the import brings all code", { skip }, (t) => {
+  const program = 'removeDeferred(); console.log(await echo());';
+  assert.equal(runInstalled(t, program, '--conditions=module'), 'echo');
+  assert.equal(runInstalled(t, program, '--no-addons'), 'echo');
+});
+
+test('both entry points share one copy, whichever loads the code for I/O', { skip }, (t) => {
+  const program = `
+    const { transport } = await aio.run(async () => {
+      const local = { localAddr: { host: '127.0.0.1', port: 0 } };
+      return aio.getRunningLoop().createDatagramEndpoint(() => new aio.DatagramProtocol(), local);
+    });
+    const whole = await import('./node_modules/asyncio-ts/dist/index.js');
+    const same = Object.keys(aio).every((name) => aio[name] === whole[name]);
+    console.log(same, transport instanceof whole.DatagramTransport, await echo());`;
+  assert.equal(runInstalled(t, program), 'true true echo');
+});
 
 test('a task that does no I/O loads none of the modules for it', { skip }, () => {
   const program = `

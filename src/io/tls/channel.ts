@@ -1,9 +1,9 @@
-import { setImmediate } from 'node:timers';
 import { Deque } from '../../basics/deque.js';
 import type { Coroutine } from '../../core/coroutines/fiber.js';
 import { Waiter } from '../../core/coroutines/waiter.js';
 import type { CoreEventLoop } from '../../core/event-loop.js';
 import type { Timer } from '../../core/scheduling/timers.js';
+import { setPlainImmediate } from '../../host/timers.js';
 import type { StreamChannel, StreamSink } from '../backend.js';
 import { ExitFlush } from './at-exit.js';
 import { deliverChunk } from './deliver.js';
@@ -337,7 +337,7 @@ export class TlsChannel implements StreamChannel {
     if (error !== null && this.#carriesData && !this.#sender.isFlushed) this.#lostOutput = true;
     this.#reportNodeWork();
     // A close_notify in the last chunk is announced only in a later tick.
-    setImmediate(() => {
+    setPlainImmediate(() => {
       this.#innerIsOver = true;
       if (error !== null) this.#fail(error);
       this.#schedule();

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers';
+import { setPlainImmediate } from '../../host/timers.js';
 
 /** A loop whose clock must not run ahead of `node:tls`, which works in Node's own ticks. */
 export interface PausesForNode {
@@ -15,7 +15,7 @@ export function nodeWorkReporter(loop: object & Partial<PausesForNode>): () => v
   let resume: (() => void) | null = null;
   let quiet = 0;
   const check = (): void => {
-    if (++quiet <= QUIET_IMMEDIATES) return void setImmediate(check);
+    if (++quiet <= QUIET_IMMEDIATES) return void setPlainImmediate(check);
     const finished = resume!;
     resume = null;
     finished();
@@ -24,6 +24,6 @@ export function nodeWorkReporter(loop: object & Partial<PausesForNode>): () => v
     quiet = 0;
     if (resume !== null) return;
     resume = loop.pauseForNode!();
-    setImmediate(check);
+    setPlainImmediate(check);
   };
 }

@@ -1,9 +1,9 @@
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { setImmediate } from 'node:timers';
 import { describeValue } from '../../basics/errors.js';
 import { asOwn } from '../../basics/own-memory.js';
 import { httpSideOf, informWrapper, isIdleInAgent } from '../../host/http-sockets.js';
+import { setPlainImmediate } from '../../host/timers.js';
 import { isTruncation } from '../../io/tls/errors.js';
 import type { Data } from '../../io/transports/transports.js';
 import type { ConnectionDuplex } from './connection-duplex.js';
@@ -170,7 +170,7 @@ export function defineSocketDuplex(Base: typeof Duplex): SocketDuplexClass {
       if (error === null && this.writableFinished) this.#link.close();
       else this.#link.abort();
       callback(error);
-      setImmediate(() => this.emit('close', error !== null));
+      setPlainImmediate(() => this.emit('close', error !== null));
     }
 
     /** These writes waited behind one that is in a batch. A socket would have sent them. */
