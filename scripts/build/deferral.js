@@ -22,24 +22,23 @@ const IMPORT = /^import (?:\{ (.*) \} from )?'([^']+)';$/gm;
 const asCommonJs = (file) => file.replace(/js$/, 'cjs');
 const pathInSource = (id) => relative('src', id).replaceAll('\\', '/');
 
-/** Names the chunk of each module: `core` for all that a worker needs, `main`, or `deferred`. */
+const isEager = (id, importer) =>
+  [id, importer].some((each) => each.endsWith('public.ts')) ||
+  !DEFERRED_FOLDERS.test(pathInSource(id)) ||
+  EAGER.some((name) => pathInSource(id).endsWith(`${name}.ts`));
+
+/** The chunk of each module beneath the main entry: `core` if workers need it, `main` or `deferred`. */
 function chunkNames(mainEntry, workerEntry, getModuleInfo) {
-  const names = new Map();
-  const assign = (name, importer, accepts = () => true, seen = new Set()) => {
+  const reached = (importer, follows = () => true, seen = new Set()) => {
     for (const id of getModuleInfo(importer).importedIds) {
-      if (seen.has(id) || getModuleInfo(id).isExternal || !accepts(id, importer)) continue;
-      if (!names.has(id)) names.set(id, name);
-      assign(name, id, accepts, seen.add(id));
+      if (!seen.has(id) && !getModuleInfo(id).isExternal && follows(id, importer))
+        reached(id, follows, seen.add(id));
     }
+    return seen;
   };
-  const isEager = (id, importer) =>
-    [id, importer].some((each) => each.endsWith('public.ts')) ||
-    !DEFERRED_FOLDERS.test(pathInSource(id)) ||
-    EAGER.some((name) => pathInSource(id).endsWith(`${name}.ts`));
-  assign('core', workerEntry);
-  assign('main', mainEntry, isEager);
-  assign('deferred', mainEntry);
-  return names;
+  const [inWorker, eager] = [reached(workerEntry), reached(mainEntry, isEager)];
+  const nameOf = (id) => (inWorker.has(id) ? 'core' : eager.has(id) ? 'main' : 'deferred');
+  return new Map([...reached(mainEntry)].map((id) => [id, nameOf(id)]));
 }
 
 /** Turns the deferred chunk into a function. Each line keeps its number, for the source map. */

@@ -15,6 +15,12 @@ export function ownFile(): string | null {
   return typeof __filename === 'string' ? __filename : null;
 }
 
+/** `node -e` has a global `__filename`, which is not this file. */
+export function isLoadedAsCommonJs(): boolean {
+  const { dirname } = process.getBuiltinModule('node:path');
+  return typeof __filename === 'string' && dirname(__filename) === dirname(ownFile()!);
+}
+
 /** Where an optional package is: in reach of this code, or else of the program's main file. */
 export function resolveOptional(name: string): string {
   const { resolve } = process.getBuiltinModule('node:path');

@@ -1,6 +1,6 @@
 // Where a worker gets its code from, and with which flags and loaders it starts.
 import { RuntimeError } from '../../basics/errors.js';
-import { ownFile, requireFrom } from '../../basics/load.js';
+import { isLoadedAsCommonJs, ownFile, requireFrom } from '../../basics/load.js';
 // A worker takes this from the copy of the package that its job imports.
 import './job-host.js';
 import type { Setup } from './messages.js';
@@ -32,8 +32,7 @@ export function workerEntry(): WorkerEntry {
   const file = self && join(dirname(self), WORKER_NAME + extname(self));
   if (self && file && process.getBuiltinModule('node:fs').existsSync(file)) {
     // A loader that turned this package into CommonJS does so for job modules too.
-    const isCommonJs = typeof __filename === 'string' && dirname(__filename) === dirname(self);
-    return { file, searchPaths: null, commonJsCopy: isCommonJs ? self : null };
+    return { file, searchPaths: null, commonJsCopy: isLoadedAsCommonJs() ? self : null };
   }
   if (WORKER_SOURCE === null) {
     throw new RuntimeError("its code is missing. Bundle the package's dist/, and not its src/");
