@@ -10,6 +10,7 @@ import * as esbuild from 'esbuild';
 import { rollup } from 'rollup';
 import { ENTRY_POINTS } from '../entry-points.js';
 import { deferral } from './deferral.js';
+import { functionScope } from './function-scope.js';
 
 const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
 const WORKER_CODE = resolve('src/executors/pool/worker-code.ts');
@@ -126,7 +127,7 @@ export async function emitBundles() {
   };
   const split = deferral(resolve(common[others.main]), resolve(WORKER_ENTRY));
   const all = { ...common, ...inputOf([email]), ...workerFile };
-  const cache = await emit(all, [split, ...plugins], {});
+  const cache = await emit(all, [functionScope, split, ...plugins], {});
   const commonJs = { entryFileNames: '[name].cjs', chunkFileNames: 'chunks/shared.cjs' };
   await emit(common, plugins, { format: 'cjs', ...commonJs }, cache);
   await emitCommonJsEmail();

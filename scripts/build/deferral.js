@@ -6,6 +6,7 @@
 // gets an entry point that imports the function. Both share the other chunks, and so all state.
 import { posix, relative } from 'node:path';
 import * as esbuild from 'esbuild';
+import { IMPORT, returningExports, takenFrom } from './function-scope.js';
 
 const DEFERRED_FOLDERS = /^(io|loops|process|sys|executors|streams)\//;
 /** These stay, like the public modules. If one is missing, the import or the start-up test fails. */
@@ -15,9 +16,6 @@ const EAGER = [
   // A public module extends or calls them as it loads, or asyncio-ts/node needs them.
   ...['flow-control', 'foreign-channel', 'sys/bytes', 'sys/sockaddr', 'io/checks'],
 ];
-
-/** As Rollup writes it. */
-const IMPORT = /^import (?:\{ (.*) \} from )?'([^']+)';$/gm;
 
 const asCommonJs = (file) => file.replace(/js$/, 'cjs');
 const pathInSource = (id) => relative('src', id).replaceAll('\\', '/');
@@ -43,14 +41,8 @@ function chunkNames(mainEntry, workerEntry, getModuleInfo) {
 
 /** Turns the deferred chunk into a function. Each line keeps its number, for the source map. */
 function asFunction(code) {
-  const body = code
-    .replace(IMPORT, (_line, names = '', from) => {
-      return `const { ${names.replaceAll(' as ', ': ')} } = imports['${from}'];`;
-    })
-    .replace(/^export (\{.*\});$/m, (_line, names) => {
-      return `return ${names.replace(/(\S+) as ([\w$]+)/g, '$2: $1')};`;
-    });
-  return `export default function (imports) {${body}\n}`;
+  const body = code.replace(IMPORT, (_line, names, from) => takenFrom(`imports['${from}']`, names));
+  return `export default function (imports) {${returningExports(body)}\n}`;
 }
 
 /** What the chunk takes from Node. It is read at once, before a test can replace any of it. */

@@ -70,7 +70,7 @@ export class Handle {
   run(): void {
     if (this.#environment === null) return;
     const frame = { loop: this.loop, scope: null, context: this.getContext() };
-    runWithFrame(this.#environment, frame, call, this);
+    runWithFrame(this.#environment, frame, call, this, undefined);
   }
 }
 

@@ -2,7 +2,7 @@ import { takeAlong } from './cancellation/cancel.js';
 import { cancelledError } from './cancellation/cancelled-error.js';
 import type { Scope } from './cancellation/scope.js';
 import { markThrown } from './cancellation/strays.js';
-import { frames } from './context/frame.js';
+import { withFrame } from './context/frame.js';
 import { Fiber, type Outcome, type Suspension } from './coroutines/fiber.js';
 import type { ForeignHold } from './coroutines/foreign-hold.js';
 import { Patience, type PatienceLimit } from './coroutines/patience.js';
@@ -23,7 +23,7 @@ export class ScopedWork extends Fiber implements Suspension {
   constructor(scope: Scope, work: Work<unknown>, limit: PatienceLimit | null = null) {
     super(scope.loop, scope);
     if (limit !== null) new Patience(scope, limit, (hold) => this.giveUp(hold));
-    frames.run(scope, startWork, this, work);
+    withFrame(scope, startWork, this, work);
   }
 
   suspend(caller: Fiber): Outcome | undefined {

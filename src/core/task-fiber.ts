@@ -32,8 +32,8 @@ export class TaskFiber extends Fiber {
     const scope = this.scope!;
     const creatorsEnvironment = this.environment!;
     this.environment = undefined;
-    if (!failed) return runWithFrame(creatorsEnvironment, scope, startTask, this);
     const work = taskOfScope(scope)!.getCoro();
+    if (!failed) return runWithFrame(creatorsEnvironment, scope, startWork, this, work);
     if (work instanceof Operation) work.close();
     super.resume(true, value);
   }
@@ -58,10 +58,6 @@ export class TaskFiber extends Fiber {
   protected finish(failed: boolean, outcome: unknown): void {
     taskOfScope(this.scope)!.fiberFinished(failed, outcome);
   }
-}
-
-function startTask(fiber: TaskFiber): void {
-  startWork(fiber, taskOfScope(fiber.scope)!.getCoro());
 }
 
 /** The task whose code `step` runs, if any. */

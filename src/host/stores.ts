@@ -10,9 +10,18 @@ const KEYS = Object.getOwnPropertySymbols(new AsyncResource('asyncio'));
 const FRAME = KEYS.find((key) => key.description === 'context_frame');
 const IS_MAPPED = !('_propagate' in AsyncLocalStorage.prototype);
 
+/** From Node 24 each change of a store copies all of them. Before, it changes the snapshot itself. */
+export const STORES_ARE_COPIED = IS_MAPPED && FRAME !== undefined;
+
 function storesIn(snapshot: object): Map<Storage, unknown> | undefined {
   const stores = FRAME && ((snapshot as Holder)[FRAME] as Map<Storage, unknown> | undefined);
   return typeof stores?.forEach === 'function' ? stores : undefined;
+}
+
+/** For a snapshot in which `storage` is about to be set. To copy even one store is slow. */
+export function dropIfSoleStore(snapshot: AsyncResource, storage: Storage): void {
+  const stores = storesIn(snapshot);
+  if (stores?.size === 1 && stores.has(storage)) (snapshot as object as Holder)[FRAME!] = undefined;
 }
 
 /** `snapshot`, or one from `take`, with the current store of each storage that it has none for. */

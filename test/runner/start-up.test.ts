@@ -84,6 +84,13 @@ test('both entry points share one copy, whichever loads the code for I/O', { ski
   assert.equal(runInstalled(t, program), 'true true echo');
 });
 
+test('the build renames no class or function', { skip }, async () => {
+  const namesIn = (module: object) =>
+    Object.entries(module).map(([key, value]) => [key, value?.name]);
+  const source = await import('../../src/index.js');
+  assert.deepEqual(namesIn(await import(built.href)), namesIn(source));
+});
+
 test('a task that does no I/O loads none of the modules for it', { skip }, () => {
   const program = `
     const known = process.moduleLoadList.length;

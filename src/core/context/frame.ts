@@ -1,4 +1,5 @@
 import { AsyncLocalStorage, AsyncResource, executionAsyncId } from 'node:async_hooks';
+import { dropIfSoleStore, STORES_ARE_COPIED } from '../../host/stores.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
 import type { Context } from './context.js';
 
@@ -43,30 +44,33 @@ export function currentEnvironment(): Environment {
 
 /** The current environment, with `frame` in place of the current frame. */
 export function environmentOf(frame: Frame | undefined): Environment {
-  return frames.run(frame, currentEnvironment);
+  return withFrame(frame, currentEnvironment, undefined, undefined);
 }
 
-/** From Node 24 each change of a store copies all of them. Before, it changes the snapshot itself. */
-const STORES_ARE_COPIED = Number.parseInt(process.versions.node) >= 24;
+type Callee<A, B, T> = (first: A, second: B) => T;
 
-/** Calls `fn(subject)` with `frame`, in a snapshot that serves no other frame. */
-export function runWithFrame<Subject>(
+/** Like `frames.run`, which from Node 24 copies all stores on the way in and again on the way out. */
+export function withFrame<A, B, T>(frame: Frame | undefined, fn: Callee<A, B, T>, a: A, b: B): T {
+  if (!STORES_ARE_COPIED) return frames.run(frame, fn, a, b);
+  return runWithFrame(new Environment(), frame, fn, a, b);
+}
+
+/** Calls `fn(a, b)` with `frame`, in a snapshot that serves no other frame. */
+export function runWithFrame<A, B, T>(
   environment: Environment,
-  frame: Frame,
-  fn: (subject: Subject) => void,
-  subject: Subject,
-): void {
-  environment.runInAsyncScope(enterAndCall<Subject>, null, frame, fn, subject);
+  frame: Frame | undefined,
+  fn: Callee<A, B, T>,
+  a: A,
+  b: B,
+): T {
+  if (STORES_ARE_COPIED) dropIfSoleStore(environment, frames);
+  return environment.runInAsyncScope(enterAndCall<A, B, T>, null, frame, fn, a, b);
 }
 
-function enterAndCall<Subject>(
-  frame: Frame,
-  fn: (subject: Subject) => void,
-  subject: Subject,
-): void {
+function enterAndCall<A, B, T>(frame: Frame | undefined, fn: Callee<A, B, T>, a: A, b: B): T {
   // A snapshot that has grown old would keep a frame left in it alive until a full collection.
-  if (!STORES_ARE_COPIED) return frames.run(frame, fn, subject);
+  if (!STORES_ARE_COPIED) return frames.run(frame, fn, a, b);
   // The way back is left to `runInAsyncScope`, which saves a copy.
   frames.enterWith(frame);
-  fn(subject);
+  return fn(a, b);
 }
