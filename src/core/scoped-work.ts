@@ -2,9 +2,10 @@ import { takeAlong } from './cancellation/cancel.js';
 import { cancelledError } from './cancellation/cancelled-error.js';
 import type { Scope } from './cancellation/scope.js';
 import { markThrown } from './cancellation/strays.js';
-import { withFrame } from './context/frame.js';
+import { enteredEnvironment, withFrame } from './context/frame.js';
 import { Fiber, type Outcome, type Suspension } from './coroutines/fiber.js';
 import type { ForeignHold } from './coroutines/foreign-hold.js';
+import { Operation } from './coroutines/operation.js';
 import { Patience, type PatienceLimit } from './coroutines/patience.js';
 import { inMicrotask } from './scheduling/microtasks.js';
 import { taskOfScope } from './scope-views.js';
@@ -32,6 +33,13 @@ export class ScopedWork extends Fiber implements Suspension {
       this.caller = caller;
     }
     return this.earlyOutcome;
+  }
+
+  /** A body that is one leaf, such as `() => reader.read()`, never looks at its frame again. */
+  override keepEnvironment(): void {
+    const isLeaf = this.steps instanceof Operation && this.steps.kind === 'leaf';
+    if (isLeaf) this.environment ??= enteredEnvironment();
+    else super.keepEnvironment();
   }
 
   protected finish(failed: boolean, value: unknown): void {

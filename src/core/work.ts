@@ -1,5 +1,5 @@
 import { checkFunction, describeValue } from '../basics/errors.js';
-import { isPromiseLike } from '../basics/promises.js';
+import { isPromiseLike, NativePromise } from '../basics/promises.js';
 import type { Coroutine, Fiber, Steps } from './coroutines/fiber.js';
 import { Operation, operation } from './coroutines/operation.js';
 import { Thenable } from './coroutines/thenable.js';
@@ -23,16 +23,23 @@ export type ResultOf<W> = W extends (...args: never[]) => infer Returned
   ? Settled<Returned>
   : Settled<W>;
 
+type Tagged = { [Symbol.toStringTag]?: unknown };
+
 function tagOf(value: unknown): unknown {
-  return (value as { [Symbol.toStringTag]?: unknown } | null | undefined)?.[Symbol.toStringTag];
+  return (value as Tagged | null | undefined)?.[Symbol.toStringTag];
 }
 
 function isAwaitable(value: unknown): value is Awaitable<unknown> {
-  return value instanceof Thenable || tagOf(value) === 'Generator';
+  if (value instanceof Thenable) return true;
+  return !(value instanceof NativePromise) && tagOf(value) === 'Generator';
 }
 
 export function checkWork(work: unknown, caller: string): void {
-  if (tagOf(work) === 'AsyncGeneratorFunction') {
+  // Not through `tagOf`, where the many kinds of generator make the look-up slow.
+  if (
+    typeof work === 'function' &&
+    (work as Tagged)[Symbol.toStringTag] === 'AsyncGeneratorFunction'
+  ) {
     throw new TypeError(
       `${caller}() got an async generator function. Use async function with await, ` +
         'or function* with yield*.',

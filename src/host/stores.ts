@@ -1,6 +1,7 @@
 // Node has no call that lists the stores in a snapshot, so this reads them where it keeps them. If
 // they have moved, it finds none, and a snapshot keeps just the stores that it was made with.
 import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
+import { storeKeysOf } from './store-keys.js';
 
 type Holder = Record<symbol, unknown>;
 type Storage = AsyncLocalStorage<unknown>;
@@ -31,8 +32,8 @@ export function withCurrentStores<Snapshot extends AsyncResource>(
 ): Snapshot {
   if (!IS_MAPPED) {
     const [own, current] = [snapshot as object as Holder, executionAsyncResource() as Holder];
-    for (const key of Object.getOwnPropertySymbols(current)) {
-      if (key.description === 'kResourceStore' && own[key] === undefined) own[key] = current[key];
+    for (const key of storeKeysOf(current)) {
+      if (own[key] === undefined && current[key] !== undefined) own[key] = current[key];
     }
     return snapshot;
   }

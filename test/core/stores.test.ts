@@ -28,6 +28,54 @@ test("a body has its maker's stores, and its starter's where the maker had none"
     assert.deepEqual(await user.run('bo', () => createTask(job)), [undefined, 'bo']);
   }));
 
+test('a body sees a storage that was first used after it was made, however many there are', () =>
+  run(async () => {
+    for (let count = 0; count < 40; count++) {
+      const storage = new AsyncLocalStorage<number>();
+      const work = timeout(1, () => storage.getStore());
+      assert.equal(await storage.run(count, async () => await work), count);
+      storage.disable();
+    }
+  }));
+
+test('a callback that runs again and again keeps its stores and its variables', () =>
+  run(async () => {
+    const loop = getRunningLoop();
+    const seen: unknown[] = [];
+    const note = () => void seen.push([span.getStore(), getRunningLoop() === loop]);
+    for (const handle of [loop.callSoon(note), span.run('own', () => loop.callSoon(note))])
+      span.run('other', () => handle.run());
+    await sleep(0);
+    const once = [
+      [undefined, true],
+      ['own', true],
+    ];
+    assert.deepEqual(seen, [...once, ...once]);
+  }));
+
+test('after a timeout around one operation, a generator has its stores again', () =>
+  run(async () => {
+    function* work() {
+      yield* timeout(1, () => sleep(0));
+      const after = stores();
+      try {
+        yield* timeout(0, () => sleep(1));
+      } catch {
+        return [after, stores()];
+      }
+    }
+    const seen = await span.run('task', () => createTask(work));
+    assert.deepEqual(seen, Array(2).fill(['task', undefined]));
+  }));
+
+test("a timeout's error handler sees the stores, beside a promise's own resolve too", () =>
+  run(async () => {
+    const seen = await new Promise((resolve) =>
+      span.run('caller', () => timeout(0, () => sleep(1)).then(resolve, () => resolve(stores()))),
+    );
+    assert.deepEqual(seen, ['caller', undefined]);
+  }));
+
 test('a snapshot whose stores cannot be found is left as it is', () => {
   const opaque = () => ({}) as AsyncResource;
   const snapshot = span.run('maker', () => new AsyncResource('test'));

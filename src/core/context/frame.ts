@@ -1,4 +1,9 @@
-import { AsyncLocalStorage, AsyncResource, executionAsyncId } from 'node:async_hooks';
+import {
+  AsyncLocalStorage,
+  AsyncResource,
+  executionAsyncId,
+  executionAsyncResource,
+} from 'node:async_hooks';
 import { dropIfSoleStore, STORES_ARE_COPIED } from '../../host/stores.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
 import type { Context } from './context.js';
@@ -40,6 +45,12 @@ export class Environment extends AsyncResource {
 
 export function currentEnvironment(): Environment {
   return new Environment();
+}
+
+/** The snapshot that the code runs in, which saves taking one. It may not hold the current frame. */
+export function enteredEnvironment(): Environment {
+  const resource = executionAsyncResource();
+  return resource instanceof Environment ? resource : new Environment();
 }
 
 /** The current environment, with `frame` in place of the current frame. */

@@ -240,7 +240,7 @@ function neverAwaitedReport(name: string, origin: StackFrame[]): () => void {
 }
 
 class GeneratorOperation<T> extends Operation<T> {
-  private readonly generator: Coroutine<T>;
+  protected readonly generator: Coroutine<T>;
 
   constructor(name: string, generator: Coroutine<T>, kind: OperationKind) {
     super(name, kind);
@@ -248,9 +248,16 @@ class GeneratorOperation<T> extends Operation<T> {
   }
 
   protected advance(failed: boolean, value: unknown): Step<T> {
-    return failed ? this.generator.throw(value) : this.generator.next(value);
+    return advance(this.generator, failed, value);
   }
 }
+
+// These two stand in for `super`, which is a slow look-up here on Node 20.
+function advance<T>(generator: Coroutine<T>, failed: boolean, value: unknown): Step<T> {
+  return failed ? generator.throw(value) : generator.next(value);
+}
+
+const iterate = Operation.prototype[Symbol.iterator];
 
 /**
  * Runs with the stores of the code that made it, as an async function does, so that
@@ -266,7 +273,7 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
 
   override [Symbol.iterator](): Iterator<Suspension | undefined, T, unknown> {
     this.isDelegatedTo = true;
-    return super[Symbol.iterator]();
+    return iterate.call(this) as Steps<T>;
   }
 
   [BIND_CONTEXT](context: Context): void {
@@ -275,10 +282,10 @@ class CarryingOperation<T> extends GeneratorOperation<T> {
 
   protected override advance(failed: boolean, value: unknown): Step<T> {
     if (this.maker !== null) this.joinStarter();
-    const { environment } = this;
-    if (environment === null) return super.advance(failed, value);
+    const { environment, generator } = this;
+    if (environment === null) return advance(generator, failed, value);
     this.environment = null;
-    const step = environment.runInAsyncScope(super.advance, this, failed, value);
+    const step = environment.runInAsyncScope(advance<T>, null, generator, failed, value);
     if (!step.done && this.kind !== 'scoped') this.environment = environment;
     return step;
   }

@@ -2,7 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import { Deque } from '../../basics/deque.js';
 import { realNow, setImmediate } from '../../host/timers.js';
 import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
-import { Timer, TimerHeap } from './timers.js';
+import { Timer, Timers } from './timers.js';
 
 export interface Runnable {
   /** Running it does nothing but queue the continuation of an `await`. */
@@ -71,7 +71,7 @@ export class Scheduler {
 
   readonly #host: SchedulerHost;
   readonly #ready = new Deque<Runnable>();
-  readonly #timers = new TimerHeap();
+  readonly #timers = new Timers();
   #timersSet = 0;
   #closed = false;
   #turnQueued = false;
@@ -112,7 +112,7 @@ export class Scheduler {
     const timer = new Timer(when, this.#timersSet++, target);
     if (this.#closed) return timer;
     this.#timers.add(timer);
-    if (timer.index === 0) this.wake();
+    if (!this.inTurn && this.#timers.earliest === timer) this.wake();
     return timer;
   }
 

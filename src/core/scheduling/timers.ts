@@ -1,4 +1,8 @@
+import { LinkedList } from '../../basics/linked-list.js';
 import type { Runnable } from './scheduler.js';
+
+const NOWHERE = -1;
+const IN_LINE = -2;
 
 export class Timer implements Runnable {
   readonly when: number;
@@ -6,8 +10,10 @@ export class Timer implements Runnable {
   readonly order: number;
   /** `null` once cleared: a due timer can be cleared while it stands in the ready queue. */
   target: Runnable | null;
-  /** Its place in the heap, or -1. */
-  index = -1;
+  /** Its place in the heap, or else `IN_LINE` or `NOWHERE`. */
+  index = NOWHERE;
+  previous: Timer | null = null;
+  next: Timer | null = null;
 
   constructor(when: number, order: number, target: Runnable) {
     this.when = when;
@@ -20,8 +26,46 @@ export class Timer implements Runnable {
   }
 }
 
+/** Timers of one length come in the order of their deadlines, so most need only stand in a line. */
+export class Timers {
+  size = 0;
+  readonly #line = new LinkedList<Timer>();
+  readonly #heap = new TimerHeap();
+
+  get earliest(): Timer | null {
+    const { first } = this.#line;
+    const top = this.#heap.earliest;
+    if (first === null || top === null) return first ?? top;
+    return (first.when === top.when ? first.order < top.order : first.when < top.when)
+      ? first
+      : top;
+  }
+
+  add(timer: Timer): void {
+    const { last } = this.#line;
+    this.size++;
+    if (last !== null && timer.when < last.when) return this.#heap.add(timer);
+    timer.index = IN_LINE;
+    this.#line.append(timer);
+  }
+
+  remove(timer: Timer): void {
+    if (timer.index === NOWHERE) return;
+    if (timer.index === IN_LINE) this.#line.remove(timer);
+    else this.#heap.remove(timer);
+    timer.index = NOWHERE;
+    this.size--;
+  }
+
+  clear(): void {
+    while (this.#line.first !== null) this.remove(this.#line.first);
+    for (const timer of this.#heap.takeAll()) timer.index = NOWHERE;
+    this.size = 0;
+  }
+}
+
 /** A binary heap whose timers know their place, so that a cancelled one leaves at once. */
-export class TimerHeap {
+class TimerHeap {
   readonly #timers: Timer[] = [];
   /** A copy of each timer's `when`: in a large heap, following the pointers is most of the cost. */
   readonly #deadlines: number[] = [];
@@ -40,8 +84,6 @@ export class TimerHeap {
 
   remove(timer: Timer): void {
     const { index } = timer;
-    if (index < 0) return;
-    timer.index = -1;
     const last = this.#timers.pop()!;
     const deadline = this.#deadlines.pop()!;
     if (last === timer) return;
@@ -49,9 +91,9 @@ export class TimerHeap {
     this.#place(last, deadline, raised < index ? raised : this.#lowerGap(index, last));
   }
 
-  clear(): void {
-    for (const timer of this.#timers.splice(0)) timer.index = -1;
+  takeAll(): Timer[] {
     this.#deadlines.length = 0;
+    return this.#timers.splice(0);
   }
 
   /** Moves the gap at `index` up to where `timer` belongs, and returns that place. */
