@@ -43,7 +43,8 @@ function runFile(file) {
     : [join(COMPILED, file.replace(/ts$/, 'js'))];
   const options = {
     cwd: ROOT,
-    env: { ...process.env, FORCE_COLOR: undefined },
+    // Extra certificates make each start of Node slow, and no test may depend on them.
+    env: { ...process.env, FORCE_COLOR: undefined, NODE_EXTRA_CA_CERTS: undefined },
     timeout: FILE_TIMEOUT_MS,
     killSignal: 'SIGKILL',
     maxBuffer: 64 * 2 ** 20,

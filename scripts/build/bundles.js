@@ -12,7 +12,7 @@ import { ENTRY_POINTS } from '../entry-points.js';
 import { deferral } from './deferral.js';
 import { functionScope } from './function-scope.js';
 
-const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
+export const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
 const WORKER_CODE = resolve('src/executors/pool/worker-code.ts');
 const TARGET = 'es2023';
 
@@ -25,7 +25,7 @@ const OUTPUT = {
   sourcemapExcludeSources: true,
 };
 
-const typescript = {
+export const typescript = {
   name: 'typescript',
   resolveId(source, importer) {
     if (importer === undefined) return null;
@@ -102,13 +102,17 @@ async function emitCommonJsEmail() {
   });
 }
 
+export function reportUnlessCircular(warning, report) {
+  if (!warning.code.startsWith('CIRCULAR_')) report(warning);
+}
+
 async function emit(input, plugins, output, cache) {
   const bundle = await rollup({
     input,
     plugins,
     cache,
     treeshake: false,
-    onwarn: (warning, report) => warning.code.startsWith('CIRCULAR_') || report(warning),
+    onwarn: reportUnlessCircular,
   });
   await bundle.write({ ...OUTPUT, ...output });
   await bundle.close();

@@ -85,10 +85,11 @@ test('both entry points share one copy, whichever loads the code for I/O', { ski
 });
 
 test('the build renames no class or function', { skip }, async () => {
-  const namesIn = (module: object) =>
-    Object.entries(module).map(([key, value]) => [key, value?.name]);
-  const source = await import('../../src/index.js');
-  assert.deepEqual(namesIn(await import(built.href)), namesIn(source));
+  const renamed = Object.entries(await import(built.href))
+    .filter(([key, value]) => typeof value === 'function' && value.name !== key)
+    .map(([key]) => key);
+  // These are second names.
+  assert.deepEqual(renamed, ['BaseEventLoop', 'JoinableQueue']);
 });
 
 test('a task that does no I/O loads none of the modules for it', { skip }, () => {
