@@ -30,14 +30,9 @@ export function supervisorsOf(start: Scope): Supervisors {
         else if (crew !== undefined) {
           crews.push(crew);
           add(crew.scope);
-        } else if (awaiter && passesCancelOn(awaiter)) futures.add(awaiter);
+        } else if (awaiter && (awaiter as Blocker).passesCancelOn) futures.add(awaiter);
       }
     }
   }
   return { scopes, crews };
-}
-
-/** True of the future that `gather` returns, and not of a shield or of a task that only watches. */
-function passesCancelOn(awaiter: Blocker): boolean {
-  return Array.isArray(awaiter.heldUpBy?.());
 }

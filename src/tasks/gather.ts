@@ -64,6 +64,10 @@ export class Gathering extends Future<unknown[]> {
     return cancelledAny;
   }
 
+  get passesCancelOn(): boolean {
+    return true;
+  }
+
   heldUpBy(): readonly Future[] {
     return this.children;
   }

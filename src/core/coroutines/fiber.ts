@@ -41,6 +41,8 @@ export interface Blocker {
   breakRing?(fiber: Fiber): void;
   /** Cancelling it aborts a signal that code in the fiber's scope may be waiting on. */
   readonly abortsSignal?: boolean;
+  /** Cancelling it cancels the futures that it waits for, as with `gather` and not with `shield`. */
+  readonly passesCancelOn?: boolean;
   /** The scope of a task that was cancelled, or the futures that a join waits for. */
   heldUpBy?(): Scope | Iterable<Blocker> | null;
   done(): boolean;
