@@ -88,8 +88,8 @@ test('the build renames no class or function', { skip }, async () => {
   const renamed = Object.entries(await import(built.href))
     .filter(([key, value]) => typeof value === 'function' && value.name !== key)
     .map(([key]) => key);
-  // These are second names.
-  assert.deepEqual(renamed, ['BaseEventLoop', 'JoinableQueue']);
+  // One is a second name, and the other is made by createEagerTaskFactory.
+  assert.deepEqual(renamed, ['BaseEventLoop', 'eagerTaskFactory']);
 });
 
 test('a task that does no I/O loads none of the modules for it', { skip }, () => {
