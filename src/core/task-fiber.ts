@@ -10,7 +10,8 @@ import { startWork } from './work.js';
 
 /** A task's first step, which is also the snapshot of its creator's environment. */
 export class TaskStart extends Environment implements Runnable {
-  readonly task: Task;
+  /** `null` once it runs: it is on the stack then, and a captured stack keeps its receivers alive. */
+  task: Task | null;
 
   constructor(task: Task) {
     super();
@@ -18,7 +19,8 @@ export class TaskStart extends Environment implements Runnable {
   }
 
   run(): void {
-    const fiber = this.task.rootScope.first as TaskFiber;
+    const fiber = this.task!.rootScope.first as TaskFiber;
+    this.task = null;
     fiber.environment = this;
     fiber.run();
   }

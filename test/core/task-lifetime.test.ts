@@ -1,6 +1,16 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { allTasks, asCompleted, ContextVar, createTask, run, sleep, Task, wait } from 'asyncio-ts';
+import {
+  allTasks,
+  asCompleted,
+  ContextVar,
+  createTask,
+  run,
+  sleep,
+  Task,
+  timeout,
+  wait,
+} from 'asyncio-ts';
 import { simulate, test } from '../support/harness.js';
 import { collectUntil, forever } from './support.js';
 
@@ -66,4 +76,14 @@ test('a long-lived task does not hold those who left an asCompleted over it', ()
     };
     const result = new WeakRef((await createTask(request))!);
     await collectUntil(() => result.deref() === undefined && closed.listeners().length === 0);
+  }));
+
+test('a timeout that is waiting does not keep the task that made it', () =>
+  run(async () => {
+    let waiting!: Task;
+    const make = () => void (waiting = createTask(timeout(600, forever)));
+    const maker = new WeakRef(createTask(make));
+    await sleep(0);
+    await collectUntil(() => maker.deref() === undefined);
+    assert.ok(waiting.cancel());
   }));
