@@ -12,6 +12,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
+import { nodeFileTrace } from '@vercel/nft';
 import { forBrowser, forNode } from './bundlers.js';
 import { armNode, winNode } from './emulators.js';
 import { app, call, devTool, ROOT, scratch, smoke, tool } from './support.js';
@@ -122,6 +123,14 @@ describe('bundled, minified and far from node_modules', () => {
       await smoke(t, [node, file], { ...SELECTOR, cwd });
     });
   }
+});
+
+test('traced by @vercel/nft, and run from those files alone', async (t) => {
+  const cwd = newFolder('traced');
+  const { fileList } = await nodeFileTrace([join(app, MAIN)], { base: app });
+  for (const file of fileList) cpSync(join(app, file), join(cwd, file));
+  // It cannot see koffi, which is loaded by a computed name.
+  await smoke(t, [node, MAIN], { ...NODE_PROACTOR, cwd });
 });
 
 test('import and require give one copy', async () => {

@@ -1,12 +1,13 @@
-// Parsing is most of what an import costs, so the code for I/O and workers loads at its first use,
-// as under `import defer`. The source has plain imports, and knows nothing of this.
+// Parsing is most of what an import costs, so the code for I/O and workers is compiled at its first
+// use, as under `import defer`. The source has plain imports, and knows nothing of this.
 //
-// That code becomes one function, which takes the other chunks and returns its own exports. Node
-// reads it from a CommonJS file when it is needed. A bundler would leave that file behind, so it
-// gets an entry point that imports the function. Both share the other chunks, and so all state.
+// That code becomes one function, which takes the other chunks and returns its own exports. Node's
+// entry point, lazy.js, keeps the function's file as text until it is needed. A bundler or a file
+// tracer would leave that file behind, so they get index.js, which imports it and then lazy.js.
+// package.json tells Node from those by two conditions, which only Node sets together.
 import { posix, relative } from 'node:path';
 import * as esbuild from 'esbuild';
-import { IMPORT, returningExports, takenFrom } from './function-scope.js';
+import { IMPORT, outerName, returningExports, takenFrom } from './function-scope.js';
 
 const DEFERRED_FOLDERS = /^(io|loops|process|sys|executors|streams)\//;
 /** These stay, like the public modules. If one is missing, the import or the start-up test fails. */
@@ -17,7 +18,6 @@ const EAGER = [
   ...['flow-control', 'foreign-channel', 'sys/bytes', 'sys/sockaddr', 'io/checks'],
 ];
 
-const asCommonJs = (file) => file.replace(/js$/, 'cjs');
 const pathInSource = (id) => relative('src', id).replaceAll('\\', '/');
 
 const isEager = (id, importer) =>
@@ -45,53 +45,70 @@ function asFunction(code) {
   return `export default function (imports) {${returningExports(body)}\n}`;
 }
 
-/** What the chunk takes from Node. It is read at once, before a test can replace any of it. */
-function builtinsOf({ importedBindings }) {
-  return Object.entries(importedBindings)
-    .filter(([from]) => from.startsWith('node:'))
-    .map(([from, names]) => {
-      return `'${from}': (({ ${names} }) => ({ ${names} }))(process.getBuiltinModule('${from}'))`;
-    });
+/** The function's argument. Node's functions are read at once, before a test can replace them. */
+function importsOf({ importedBindings }, main) {
+  const valueOf = (from, names) => {
+    if (from === 'chunks/core.js') return 'coreExports';
+    if (from === main.fileName)
+      return `{ ${names.map((each) => `${each}: ${outerName(main, each)}`)} }`;
+    return `(({ ${names} }) => ({ ${names} }))(process.getBuiltinModule('${from}'))`;
+  };
+  const entries = Object.entries(importedBindings).map(
+    ([from, names]) => `'${from.replace('chunks/', './')}': ${valueOf(from, names)}`,
+  );
+  return `{ ${entries} }`;
 }
 
 /** What the main chunk gains. The proxy stands in for the exports until one of them is read. */
-const loaderOf = (file, builtins) => `
-  import * as coreChunk from './core.js';
-  import * as mainChunk from './main.js';
-  const deferredImports = { './core.js': coreChunk, './main.js': mainChunk, ${builtins} };
-  let defineDeferred;
-  export function supplyDeferred(define) {
-    defineDeferred = define;
-  }
-  function loadDeferred() {
-    try {
-      const { createRequire } = process.getBuiltinModule('node:module');
-      return createRequire(import.meta.url)('./${asCommonJs(file)}');
-    } catch (cause) {
-      const message = 'asyncio-ts could not read its code for I/O, which it loads at first use. ' +
-        'Restart if the package was replaced. A bundler needs the export condition "module".';
-      throw Object.assign(new Error(message, { cause }), { code: cause.code });
-    }
-  }
+const loaderOf = (imports) => `
+  const deferredImports = ${imports};
+  export const deferredSource = { define: null };
   export let deferredCode = new Proxy({}, {
     get(_target, name) {
-      deferredCode = (defineDeferred ?? loadDeferred())(deferredImports);
+      if (deferredSource.define === null) {
+        throw new Error("The code for I/O is missing. Import 'asyncio-ts' itself, " +
+          'and have a bundler resolve it with the export condition "module".');
+      }
+      deferredCode = deferredSource.define(deferredImports);
+      deferredSource.define = () => deferredCode;
       return deferredCode[name];
     },
   });`;
 
-/** What an entry point gains, to bring the deferred chunk along. `folder` leads to the chunks. */
-const supplyOf = (folder, file) =>
-  `import defineDeferred from '${folder}/${file}';` +
-  `import { deferredCode, supplyDeferred } from '${folder}/main.js';` +
-  'supplyDeferred(defineDeferred);';
+/** chunks/supply.js, which brings the function along. */
+const supplyOf = (file) => `import define from './${file}';
+import { deferredSource } from './main.js';
+deferredSource.define ??= define;
+`;
 
-/** For a tool that resolves as Node does, and then bundles what it finds. */
-const fallbackOf = (file) => `
-import { supplyDeferred } from './chunks/main.js';
-if (typeof require === 'function' && !import.meta.url?.includes('/dist/lazy.js')) {
-  supplyDeferred((imports) => require('./${asCommonJs(file)}')(imports));
+/**
+ * What lazy.js gains. The file is read at once, since the process may later lose its rights or mock
+ * node:fs. `_compile` is undocumented, but unlike node:vm it lets Node find the source map. The
+ * last `require` is for a bundler that was pointed at the file which Node resolves.
+ */
+const readerOf = (file) => `import { deferredSource } from './chunks/main.js';
+function readDeferred() {
+  try {
+    const { Module } = process.getBuiltinModule('node:module');
+    const { dirname, join } = process.getBuiltinModule('node:path');
+    const own = process.getBuiltinModule('node:url').fileURLToPath(import.meta.url);
+    const path = join(dirname(own), 'chunks', '${file}');
+    const bytes = process.getBuiltinModule('node:fs').readFileSync(path);
+    const holder = new Module(path);
+    if (typeof holder._compile !== 'function') {
+      const load = Module.createRequire(path);
+      return load(path).default;
+    }
+    return (imports) => {
+      const code = String(bytes).replace('export default', "'use strict'; module.exports =");
+      holder._compile(code, path, 'commonjs');
+      return holder.exports(imports);
+    };
+  } catch {
+    return typeof require === 'function' ? require('./chunks/${file}').default : null;
+  }
 }
+deferredSource.define ??= readDeferred();
 `;
 
 /** Has a chunk read from `deferredCode` all that it imported from `file`, in place of that import. */
@@ -118,25 +135,28 @@ export function deferral(mainEntry, workerEntry) {
       ...options,
       manualChunks: (id, { getModuleInfo }) =>
         (names ??= chunkNames(mainEntry, workerEntry, getModuleInfo)).get(id),
-      // With the hash, a process whose package was replaced meanwhile cannot mix two versions.
+      // With the hash, lazy.js inside a bundle cannot take another's file for its own.
       chunkFileNames: ({ name }) => `chunks/[name]${name === 'deferred' ? '-[hash]' : ''}.js`,
     }),
-    renderChunk(code, { name, fileName, imports }, _options, { chunks }) {
+    renderChunk(code, chunk, _options, { chunks }) {
       const deferred = deferredOf(chunks);
       const file = posix.basename(deferred.fileName);
-      if (name === 'deferred') return { code: asFunction(code), map: null };
-      if (name === 'main') return readLazily(code + loaderOf(file, builtinsOf(deferred)), file, '');
-      if (!imports.includes(deferred.fileName)) return null;
-      const folder = posix.relative(posix.dirname(fileName), 'chunks');
-      return readLazily(code, file, supplyOf(folder, file));
+      if (chunk.name === 'deferred') return { code: asFunction(code), map: null };
+      if (chunk.name === 'main')
+        return readLazily(code + loaderOf(importsOf(deferred, chunk)), file, '');
+      if (!chunk.imports.includes(deferred.fileName)) return null;
+      const folder = posix.relative(posix.dirname(chunk.fileName), 'chunks');
+      const imports = `import '${folder}/supply.js'; import { deferredCode } from '${folder}/main.js';`;
+      return readLazily(code, file, imports);
     },
     generateBundle(_options, chunks) {
       const emit = (fileName, source) => this.emitFile({ type: 'asset', fileName, source });
-      const { code, fileName } = deferredOf(chunks);
-      emit(asCommonJs(fileName), code.replace('export default', "'use strict'; module.exports ="));
+      const file = posix.basename(deferredOf(chunks).fileName);
       const index = chunks['index.js'];
-      emit('lazy.js', index.code.replace(/^\/\/# sourceMappingURL=.*/m, '') + fallbackOf(fileName));
-      index.code += `${supplyOf('./chunks', posix.basename(fileName))}\n`;
+      emit('chunks/supply.js', supplyOf(file));
+      emit('lazy.js', index.code.replace(/^\/\/# sourceMappingURL=.*\n/m, '') + readerOf(file));
+      index.code = "import './chunks/supply.js';\nexport * from './lazy.js';\n";
+      delete chunks['index.js.map'];
     },
   };
 }

@@ -17,11 +17,14 @@ export const returningExports = (code) =>
     (_line, names) => `return ${names.replace(/(\S+) as ([\w$]+)/g, '$2: $1')};`,
   );
 
+/** An export's name outside the function. Were it the same, esbuild would rename the class inside. */
+export const outerName = (chunk, name) => `$${chunk.exports.indexOf(name)}`;
+
 /** The Rollup plug-in. Each line keeps its number, for the source map. */
 export const functionScope = {
   name: 'function-scope',
-  renderChunk(code, { name, exports }) {
-    if (name !== 'core' && name !== 'main') return null;
+  renderChunk(code, chunk) {
+    if (chunk.name !== 'core' && chunk.name !== 'main') return null;
     const last = [...code.matchAll(IMPORT)].at(-1);
     const end = last.index + last[0].length;
     let fromCore = '';
@@ -30,10 +33,9 @@ export const functionScope = {
       fromCore = takenFrom('coreExports', names);
       return `import * as coreExports from '${from}';`;
     });
-    // Under other names, or esbuild would rename the classes inside.
-    const outer = (between) => exports.map((each, index) => between(each, `$${index}`));
-    const opening = `const { ${outer((name, alias) => `${name}: ${alias}`)} } = (function () {`;
-    const closing = `})(); export { ${outer((name, alias) => `${alias} as ${name}`)} };`;
+    const each = (spell) => chunk.exports.map((name) => spell(name, outerName(chunk, name)));
+    const opening = `const { ${each((name, outer) => `${name}: ${outer}`)} } = (function () {`;
+    const closing = `})(); export { ${each((name, outer) => `${outer} as ${name}`)} };`;
     // Rollup leaves an empty line after the imports.
     const body = returningExports(code.slice(end + 1));
     return { code: `${imports}\n${opening}${fromCore}${body}\n${closing}`, map: null };

@@ -25,11 +25,10 @@ function runInstalled(t: TestContext, program: string, ...flags: string[]) {
   const prelude = `
     import fs from 'node:fs';
     import * as aio from 'asyncio-ts';
-    const removeDeferred = () => {
-      const folder = 'node_modules/asyncio-ts/dist/chunks/';
-      const files = fs.readdirSync(folder).filter((name) => name.startsWith('deferred'));
-      for (const name of files) fs.unlinkSync(folder + name);
-    };
+    const { deferredSource } = await import('./node_modules/asyncio-ts/dist/chunks/main.js');
+    const { define } = deferredSource;
+    let compilations = 0;
+    deferredSource.define = (imports) => (compilations++, define(imports));
     const echo = () => aio.run(async () => {
       const server = await aio.startServer(async (reader, writer) => {
         writer.write(await reader.readline());
@@ -45,31 +44,52 @@ function runInstalled(t: TestContext, program: string, ...flags: string[]) {
 
 test('tasks, queues and asyncio-ts/node do without the code for I/O', { skip }, (t) => {
   const program = `
-    removeDeferred();
     const { once } = await import('asyncio-ts/node');
     await aio.run(() => aio.taskGroup(async (group) => {
       const queue = new aio.Queue();
       group.createTask(() => aio.map([1, 2], (n) => queue.put(n), { concurrency: 1 }));
       await aio.timeout(0, () => once(process, 'never')).catch((error) => console.log(error.name));
       console.log(await queue.get());
-    }));`;
-  assert.equal(runInstalled(t, program), 'TimeoutError\n1');
+    }));
+    console.log(compilations);`;
+  assert.equal(runInstalled(t, program), 'TimeoutError\n1\n0');
 });
 
-test('the first I/O loads its code, and later I/O reads no file', { skip }, (t) => {
-  const program = 'console.log(await echo()); removeDeferred(); console.log(await echo());';
-  assert.equal(runInstalled(t, program), 'echo\necho');
+test('the first I/O compiles its code once, and needs no file for that', { skip }, (t) => {
+  const program = `
+    fs.rmSync('node_modules', { recursive: true });
+    fs.readFileSync = () => '';
+    console.log(await echo(), await echo(), compilations);`;
+  assert.equal(runInstalled(t, program), 'echo echo 1');
 });
 
-test('code for I/O that has gone gives an error that says what to do', { skip }, (t) => {
-  const program = 'removeDeferred(); await echo().catch((error) => console.log(error.message));';
-  assert.match(runInstalled(t, program), /could not read its code for I\/O.*Restart/);
+test(
+  'only Node, with all of its own export conditions, gets the lazy entry point',
+  { skip },
+  (t) => {
+    const program =
+      "console.log(import.meta.resolve('asyncio-ts').split('/').pop(), await echo());";
+    assert.equal(runInstalled(t, program), 'lazy.js echo');
+    assert.equal(runInstalled(t, program, '--conditions=module'), 'index.js echo');
+    assert.equal(runInstalled(t, program, '--no-addons'), 'index.js echo');
+  },
+);
+
+test('a source map names the lines of the code for I/O', { skip }, () => {
+  const program = `
+    const { openConnection, run } = await import(${JSON.stringify(new URL('lazy.js', built))});
+    await run(() => openConnection({ host: '127.0.0.1', port: -1 })).catch(console.log);`;
+  const args = ['--enable-source-maps', '--input-type=module', '-e', program];
+  assert.match(String(execFileSync(process.execPath, args)), /connections.connect\.ts:\d+/);
 });
 
-test("without all of Node's own export conditions, the import brings all code", { skip }, (t) => {
-  const program = 'removeDeferred(); console.log(await echo());';
-  assert.equal(runInstalled(t, program, '--conditions=module'), 'echo');
-  assert.equal(runInstalled(t, program, '--no-addons'), 'echo');
+test('asyncio-ts/node works without an import of the main entry point', { skip }, () => {
+  const program = `
+    const { once } = await import(${JSON.stringify(new URL('node/index.js', built))});
+    setImmediate(() => process.emit('ping', 'pong'));
+    console.log(...(await once(process, 'ping')));`;
+  const args = ['--input-type=module', '-e', program];
+  assert.equal(String(execFileSync(process.execPath, args)), 'pong\n');
 });
 
 test('both entry points share one copy, whichever loads the code for I/O', { skip }, (t) => {
