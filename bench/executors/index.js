@@ -2,6 +2,7 @@
 // the same size and run the same module. The CPU time is that of all threads.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { takeTurns } from '../turns.js';
 
 const PEER = 'piscina';
 const OURS = 'toThread';
@@ -13,12 +14,6 @@ const CASES = [
 ];
 const CLOCKS = { cpu: 'jobs per CPU second', wall: 'jobs per second' };
 
-async function ask(contender, job) {
-  contender.send(job);
-  const [seconds] = await once(contender, 'message');
-  return seconds;
-}
-
 export default async function benchmark({ quick, headlineOnly, progress = () => {} } = {}) {
   const script = new URL('contender.js', import.meta.url);
   const contenders = NAMES.map((name) => fork(script, [name, THREADS]));
@@ -29,14 +24,7 @@ export default async function benchmark({ quick, headlineOnly, progress = () => 
       if (headlineOnly && !isHeadline) continue;
       progress(title);
       const count = quick ? fullCount / 2 : fullCount;
-      const rounds = NAMES.map(() => []);
-      // Round 0 warms up.
-      for (let round = 0; round <= (quick ? 3 : 7); round++) {
-        for (const [index, contender] of contenders.entries()) {
-          const seconds = await ask(contender, { count, inFlight });
-          if (round > 0) rounds[index].push(seconds);
-        }
-      }
+      const rounds = await takeTurns(contenders, { count, inFlight }, quick ? 3 : 7);
       for (const [clock, unit] of Object.entries(CLOCKS)) {
         const speeds = (index) => rounds[index].map((seconds) => count / seconds[clock]);
         rows.push({

@@ -1,6 +1,6 @@
 // map and imap beside p-map's pMap and pMapIterable, on calls so short that the overhead is all.
 import { fork } from 'node:child_process';
-import { once } from 'node:events';
+import { takeTurns } from '../turns.js';
 
 const OURS = 'asyncio-ts';
 const PEER = 'p-map';
@@ -10,21 +10,14 @@ const CASES = ['map', 'imap'].flatMap((tool) => Object.keys(CALLS).map((call) =>
 
 async function measure(job, rounds) {
   const script = new URL('contender.js', import.meta.url);
-  const contenders = [OURS, PEER].map((name) => ({ name, child: fork(script, [name]) }));
-  const samples = { [OURS]: [], [PEER]: [] };
+  const contenders = [OURS, PEER].map((name) => fork(script, [name]));
   try {
-    // Round 0 warms up.
-    for (let round = 0; round <= rounds; round++) {
-      for (const { name, child } of contenders) {
-        child.send(job);
-        const [seconds] = await once(child, 'message');
-        if (round > 0) samples[name].push(job.count / seconds);
-      }
-    }
+    const answers = await takeTurns(contenders, job, rounds);
+    const [ours, peer] = answers.map((each) => each.map((seconds) => job.count / seconds));
+    return { [OURS]: ours, [PEER]: peer };
   } finally {
-    for (const { child } of contenders) if (child.connected) child.disconnect();
+    for (const child of contenders) if (child.connected) child.disconnect();
   }
-  return samples;
 }
 
 export default async function benchmark({ quick = false, progress = () => {} } = {}) {

@@ -1,6 +1,6 @@
 // Starts /bin/echo, reads its output through a pipe and waits for its exit, one child at a time.
 import { fork } from 'node:child_process';
-import { once } from 'node:events';
+import { takeTurns } from '../turns.js';
 
 const PEER = 'child_process';
 const OURS = 'SelectorEventLoop';
@@ -11,12 +11,6 @@ const CASES = [
 ];
 const CLOCKS = { wall: 'children per second', cpu: 'children per CPU second' };
 
-async function ask(contender, job) {
-  contender.send(job);
-  const [seconds] = await once(contender, 'message');
-  return seconds;
-}
-
 export default async function benchmark({ quick = false, progress = () => {} } = {}) {
   if (process.platform !== 'linux') return [];
   const script = new URL('contender.js', import.meta.url);
@@ -26,14 +20,7 @@ export default async function benchmark({ quick = false, progress = () => {} } =
     for (const { title, ballastMegabytes, count: fullCount, target } of CASES) {
       progress(title);
       const count = quick ? fullCount / 2 : fullCount;
-      const rounds = NAMES.map(() => []);
-      // Round 0 warms up.
-      for (let round = 0; round <= (quick ? 2 : 5); round++) {
-        for (const [index, contender] of contenders.entries()) {
-          const seconds = await ask(contender, { count, ballastMegabytes });
-          if (round > 0) rounds[index].push(seconds);
-        }
-      }
+      const rounds = await takeTurns(contenders, { count, ballastMegabytes }, quick ? 2 : 5);
       for (const [clock, unit] of Object.entries(CLOCKS)) {
         const speeds = (index) => rounds[index].map((seconds) => count / seconds[clock]);
         rows.push({
