@@ -1,2 +1,2 @@
-const usage = process.resourceUsage();
+const usage = { ...process.cpuUsage(), rss: process.memoryUsage.rss() };
 console.log(JSON.stringify(usage));

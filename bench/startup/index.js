@@ -10,9 +10,10 @@ const MEASURES = [
   {
     title: 'Import and run one task, CPU',
     unit: 'ms',
-    of: (usage) => (usage.userCPUTime + usage.systemCPUTime) / 1000,
+    of: (usage) => (usage.user + usage.system) / 1000,
   },
-  { title: 'Import and run one task, memory', unit: 'MiB', of: (usage) => usage.maxRSS / 1024 },
+  // Not the peak, which a child inherits from this process.
+  { title: 'Import and run one task, memory', unit: 'MiB', of: (usage) => usage.rss / 2 ** 20 },
 ];
 
 function usageOf(program) {

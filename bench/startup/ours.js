@@ -1,5 +1,5 @@
 import { run, sleep } from 'asyncio-ts';
 
 await run(() => sleep(0));
-const usage = process.resourceUsage();
+const usage = { ...process.cpuUsage(), rss: process.memoryUsage.rss() };
 console.log(JSON.stringify(usage));
