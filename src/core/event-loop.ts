@@ -175,6 +175,8 @@ export abstract class CoreEventLoop {
   createTask<T>(work: Work<T>, options?: TaskOptions): Task<T> {
     if (options !== undefined) checkOptions(options, 'createTask', TASK_OPTIONS);
     const factory = this.getTaskFactory();
+    // The result of a spread is slow to read on Node 20.
+    if (factory === null && options === undefined) return new Task(work, { loop: this });
     if (factory === null) return new Task(work, { ...options, loop: this });
     checkWork(work, 'createTask');
     this.checkOpen('createTask');
