@@ -3,8 +3,7 @@ import { rmSync } from 'node:fs';
 import { emitBundles } from './build/bundles.js';
 
 rmSync('dist', { recursive: true, force: true });
-if (!process.argv.includes('--no-types')) {
-  const { emitDeclarations } = await import('./build/declarations.js');
-  emitDeclarations();
-}
-await emitBundles();
+const declaring = process.argv.includes('--no-types')
+  ? null
+  : (await import('./build/declarations.js')).emitDeclarations();
+await Promise.all([declaring, emitBundles()]);

@@ -1,6 +1,7 @@
 // One tree of declarations serves `import` and `require`: a class with private members would
 // differ from its own copy. The tree counts as CommonJS, which both kinds of module can import.
-import { execFileSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
@@ -21,10 +22,11 @@ function removeUnreachable() {
   }
 }
 
-export function emitDeclarations() {
+export async function emitDeclarations() {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
   const args = [tsc, '-p', 'tsconfig.build.json', '--emitDeclarationOnly'];
-  execFileSync(process.execPath, args, { stdio: 'inherit' });
+  const [status] = await once(spawn(process.execPath, args, { stdio: 'inherit' }), 'exit');
+  if (status !== 0) throw new Error('The source has type errors, which are listed above.');
   removeUnreachable();
   writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n');
   for (const name of entries) {

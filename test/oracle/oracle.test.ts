@@ -7,8 +7,8 @@ import { generate } from './generate.js';
 const cpython = await loadCPython();
 
 for (const [profile, count] of [
-  ['core', 300],
-  ['full', 700],
+  ['core', process.env.TEST_LONG ? 300 : 150],
+  ['full', process.env.TEST_LONG ? 700 : 250],
 ] as const) {
   test(`${count} random ${profile} programs give CPython's events, in both styles`, async () => {
     assert.match(cpython.version, /^3\.14\./);
