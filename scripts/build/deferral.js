@@ -94,7 +94,8 @@ function readDeferred() {
     const own = process.getBuiltinModule('node:url').fileURLToPath(import.meta.url);
     const path = join(dirname(own), 'chunks', '${file}');
     const bytes = process.getBuiltinModule('node:fs').readFileSync(path);
-    const holder = new Module(path);
+    // Node keeps the source map only for as long as this lives.
+    const holder = (deferredSource.holder = new Module(path));
     if (typeof holder._compile !== 'function') {
       const load = Module.createRequire(path);
       return load(path).default;

@@ -78,8 +78,11 @@ test(
 test('a source map names the lines of the code for I/O', { skip }, () => {
   const program = `
     const { openConnection, run } = await import(${JSON.stringify(new URL('lazy.js', built))});
-    await run(() => openConnection({ host: '127.0.0.1', port: -1 })).catch(console.log);`;
-  const args = ['--enable-source-maps', '--input-type=module', '-e', program];
+    const fail = () => run(() => openConnection({ host: '127.0.0.1', port: -1 }));
+    await fail().catch(() => {});
+    gc();
+    await fail().catch(console.log);`;
+  const args = ['--expose-gc', '--enable-source-maps', '--input-type=module', '-e', program];
   assert.match(String(execFileSync(process.execPath, args)), /connections.connect\.ts:\d+/);
 });
 
