@@ -13,7 +13,7 @@ const DEFERRED_FOLDERS = /^(io|loops|process|sys|executors|streams)\//;
 /** These stay, like the public modules. If one is missing, the import or the start-up test fails. */
 const EAGER = [
   // Every loop uses them.
-  ...['-event-loop', 'io/open-set', 'pool/job-host', 'sys/support', 'sys/permissions'],
+  ...['-event-loop', 'io/open-set', 'sys/support', 'sys/permissions'],
   // A public module extends or calls them as it loads, or asyncio-ts/node needs them.
   ...['flow-control', 'foreign-channel', 'sys/bytes', 'sys/sockaddr', 'io/checks'],
 ];

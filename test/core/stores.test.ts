@@ -38,7 +38,7 @@ test('a body sees a storage that was first used after it was made, however many 
     }
   }));
 
-test('a callback that runs again and again keeps its stores and its variables', () =>
+test('a callback that runs again and again keeps its stores and its loop', () =>
   run(async () => {
     const loop = getRunningLoop();
     const seen: unknown[] = [];
