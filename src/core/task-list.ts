@@ -1,37 +1,57 @@
 import type { Task } from './task.js';
 
-/**
- * Tasks in the order they were added. A `Set` took a quarter of the time of a short task, so they
- * carry their own links, under names that a user's subclass will not pick.
- */
+/** A task, or a stand-in for one. The links have names that a user's subclass will not pick. */
+export interface TaskEntry {
+  olderInLoop: TaskEntry | null;
+  newerInLoop: TaskEntry | null;
+  /** A stand-in makes its task, which takes its place in the list. */
+  toTask(): Task;
+}
+
+let tasksCreated = 0;
+
+export function nextTaskNumber(): number {
+  return ++tasksCreated;
+}
+
+/** Tasks in the order they were added. A `Set` took a quarter of the time of a short task. */
 export class TaskList implements Iterable<Task> {
   size = 0;
-  #oldest: Task | null = null;
-  #newest: Task | null = null;
+  #oldest: TaskEntry | null = null;
+  #newest: TaskEntry | null = null;
 
-  add(task: Task): void {
-    task.olderInLoop = this.#newest;
-    if (this.#newest === null) this.#oldest = task;
-    else this.#newest.newerInLoop = task;
+  add(task: TaskEntry): void {
+    this.#join(this.#newest, task);
     this.#newest = task;
     this.size++;
   }
 
-  delete(task: Task): void {
+  delete(task: TaskEntry): void {
     const { olderInLoop: older, newerInLoop: newer } = task;
-    if (older !== null) older.newerInLoop = newer;
-    else if (this.#oldest === task) this.#oldest = newer;
-    else return;
-    if (newer === null) this.#newest = older;
-    else newer.olderInLoop = older;
+    if (older === null && this.#oldest !== task) return;
+    this.#join(older, newer);
     task.olderInLoop = task.newerInLoop = null;
     this.size--;
   }
 
+  /** `standIn` must be in this list. */
+  replace(standIn: TaskEntry, task: Task): void {
+    this.#join(standIn.olderInLoop, task);
+    this.#join(task, standIn.newerInLoop);
+    standIn.olderInLoop = standIn.newerInLoop = null;
+  }
+
   /** Walks a snapshot, so tasks may start and end meanwhile. */
   [Symbol.iterator](): Iterator<Task> {
-    const tasks: Task[] = [];
-    for (let task = this.#oldest; task !== null; task = task.newerInLoop) tasks.push(task);
-    return tasks.values();
+    const entries: TaskEntry[] = [];
+    for (let each = this.#oldest; each !== null; each = each.newerInLoop) entries.push(each);
+    return entries.map((each) => each.toTask()).values();
+  }
+
+  #join(older: TaskEntry | null, newer: TaskEntry | null): void {
+    if (older === null) this.#oldest = newer;
+    else older.newerInLoop = newer;
+    if (newer === null) this.#newest = older;
+    else newer.olderInLoop = older;
   }
 }

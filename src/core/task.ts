@@ -22,12 +22,14 @@ import { awaitsItself, type Fiber } from './coroutines/fiber.js';
 import type { ForeignHold } from './coroutines/foreign-hold.js';
 import { Patience } from './coroutines/patience.js';
 import { currentLoop } from './current-loop.js';
+import { canStartEagerly, isStartingAnother, startEagerly } from './eager-starts.js';
 import type { CoreEventLoop } from './event-loop.js';
 import { Future, type FutureOptions, whereItFailed } from './future.js';
 import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
 import { chainTo, fibersOf, mostCancelledChain, taskOfScope, totalCancels } from './scope-views.js';
 import { TaskFiber, TaskStart } from './task-fiber.js';
+import { nextTaskNumber, type TaskEntry } from './task-list.js';
 import { checkWork, type Work } from './work.js';
 
 export interface TaskOptions {
@@ -40,15 +42,9 @@ export interface TaskOptions {
   eagerStart?: boolean;
   /** @internal Takes over the code that runs in this scope, in place of starting its work. */
   inherits?: Scope;
+  /** @internal Takes the place of this stand-in, whose work is running. */
+  latent?: TaskEntry & { readonly number: number; readonly variables: Context | Values };
 }
-
-let tasksCreated = 0;
-
-/** Tasks that are in the middle of starting another eagerly, and so count as running. */
-const eagerCreators: (Task | null)[] = [];
-
-/** Eager tasks that start each other share one stack. Deeper ones start in the next iteration. */
-const MAX_EAGER_DEPTH = 100;
 
 /**
  * Runs work concurrently with other tasks, and is the future of its outcome. Make one with
@@ -56,9 +52,9 @@ const MAX_EAGER_DEPTH = 100;
  */
 export class Task<T = unknown> extends Future<T> {
   /** @internal */
-  olderInLoop: Task | null = null;
+  olderInLoop: TaskEntry | null = null;
   /** @internal */
-  newerInLoop: Task | null = null;
+  newerInLoop: TaskEntry | null = null;
   #scope: Scope | null = null;
   /** Most tasks never use their context, so it stays bare values until it is asked for. */
   #variables: Context | Values;
@@ -72,9 +68,18 @@ export class Task<T = unknown> extends Future<T> {
     checkSignal(options.signal);
     super(options);
     const { loop } = this;
-    loop.checkOpen('createTask');
+    const { latent } = options;
     this.#work = work;
-    this.#name = options.name === undefined ? ++tasksCreated : String(options.name);
+    if (latent !== undefined) {
+      this.#name = latent.number;
+      this.#variables = latent.variables;
+      this.#scope = new Scope(loop, null, this, null, false);
+      loop.tasks.replace(latent, this);
+      return;
+    }
+
+    loop.checkOpen('createTask');
+    this.#name = options.name === undefined ? nextTaskNumber() : String(options.name);
     this.#variables = options.context ?? currentContext().lightCopy();
     loop.tasks.add(this);
     inheritAbandonDefault(this, currentTask);
@@ -86,8 +91,7 @@ export class Task<T = unknown> extends Future<T> {
 
     const start = new TaskStart(this);
     if (options.signal !== undefined) cancelOnAbort(this, options.signal);
-    if (options.eagerStart && loop.scheduler.enabled && eagerCreators.length < MAX_EAGER_DEPTH)
-      startEagerly(start);
+    if (options.eagerStart && canStartEagerly(loop)) startEagerly(start, currentTask());
     else loop.scheduler.enqueue(start);
   }
 
@@ -98,6 +102,11 @@ export class Task<T = unknown> extends Future<T> {
     if (this.done()) scope.close();
     else scope.append(new TaskFiber(this.loop, scope));
     return scope;
+  }
+
+  /** @internal */
+  toTask(): Task {
+    return this as Task;
   }
 
   getName(): string {
@@ -218,7 +227,7 @@ export class Task<T = unknown> extends Future<T> {
 
   /** @internal */
   isCalling(): boolean {
-    return currentScope()?.task === this || eagerCreators.includes(this);
+    return currentScope()?.task === this || isStartingAnother(this);
   }
 
   /** @internal */
@@ -300,15 +309,6 @@ export function reportLateError(task: Task): void {
 function scopeChain(task: Task): Scope[] {
   const scope = currentScope();
   return scope?.task === task ? chainTo(scope) : mostCancelledChain(task.rootScope);
-}
-
-function startEagerly(start: TaskStart): void {
-  eagerCreators.push(currentTask());
-  try {
-    start.run();
-  } finally {
-    eagerCreators.pop();
-  }
 }
 
 export function warnSwallowed(subject: string, origin: StackFrame[] | null): void {

@@ -66,6 +66,11 @@ export function startWork(fiber: Fiber, work: Work<unknown>): void {
   } catch (error) {
     return fiber.step(true, error);
   }
+  continueWork(fiber, started);
+}
+
+/** The rest of `startWork`, for what the call of the work has given. */
+export function continueWork(fiber: Fiber, started: unknown): void {
   if (isAwaitable(started)) {
     fiber.steps = started[Symbol.iterator]() as Steps<unknown>;
     fiber.step(false, undefined);

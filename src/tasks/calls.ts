@@ -13,9 +13,10 @@ import { JoinWaiter, Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { CoreEventLoop } from '../core/event-loop.js';
 import type { ProxyListener } from '../core/hooks.js';
+import { canBeLatent, LatentTask, type LatentWatcher } from '../core/latent-task.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
-import { reportLateError, Task } from '../core/task.js';
+import { reportLateError, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { checkSource, Cursor, type Source } from './cursor.js';
 
@@ -42,9 +43,43 @@ export function checkMapping<Item, T>(
 }
 
 /** A running call, which is also the listener for the end of its task. */
-interface Call<T> extends ProxyListener, Linked<Call<T>> {
-  readonly task: Task<T>;
+class Call<T> implements LatentWatcher<T>, ProxyListener, Linked<Call<T>> {
+  readonly crew: Calls<unknown, T>;
   readonly index: number;
+  readonly awaiter: Task | null;
+  work: Task<T> | LatentTask<T>;
+  previous: Call<T> | null = null;
+  next: Call<T> | null = null;
+
+  constructor(crew: Calls<unknown, T>, index: number, work: Task<T> | LatentTask<T>) {
+    this.crew = crew;
+    this.index = index;
+    this.awaiter = taskOfScope(crew.scope);
+    this.work = work;
+  }
+
+  get loop(): CoreEventLoop {
+    return this.work.loop;
+  }
+
+  get immediate(): boolean {
+    return true;
+  }
+
+  follow(task: Task<T>): void {
+    this.work = task;
+    task.addListener(this);
+  }
+
+  returned(value: T): void {
+    this.crew.succeeded(this, value);
+  }
+
+  run(): void {
+    const task = this.work as Task<T>;
+    if (task.isFailure()) this.crew.failed(this, task);
+    else this.returned(task.takeOutcome() as T);
+  }
 }
 
 /**
@@ -71,7 +106,7 @@ export class Calls<Item, T> implements Crew {
   }
 
   get tasks(): Task[] {
-    return this.#running.toArray().map((call) => call.task);
+    return this.#running.toArray().map((call) => call.work.toTask());
   }
 
   passOn(): boolean {
@@ -134,28 +169,29 @@ export class Calls<Item, T> implements Crew {
     const loop = this.scope.loop as CoreEventLoop;
     this.#freeSlots--;
     // Eagerly, so that no cancel can come between pulling an item and handing it over.
-    const task = startEagerly<T>(loop, () => fn(item, index));
-    const call: Call<T> = {
-      task,
-      index,
-      loop,
-      awaiter: taskOfScope(this.scope),
-      crew: this,
-      immediate: true,
-      run: () => this.#ended(call),
-      previous: null,
-      next: null,
-    };
+    const start: Body<T> = () => fn(item, index);
+    const work = canBeLatent(loop)
+      ? new LatentTask(start, this.scope)
+      : loop.createTask(start, { eagerStart: true });
+    const call = new Call(this as Calls<unknown, T>, index, work);
     this.#running.append(call);
-    task.addListener(call);
-    if (this.#areCancelled) task.cancel();
+    if (work instanceof LatentTask) work.watch(call);
+    else call.follow(work);
+    if (this.#areCancelled && this.#running.last === call) call.work.toTask().cancel();
   }
 
-  #ended(call: Call<T>): void {
-    const { task } = call;
+  #remove(call: Call<T>): void {
     this.#running.remove(call);
     if (this.#running.first === null) this.#allEnded?.wake();
-    if (!task.isFailure()) return this.#onResult(task.takeOutcome() as T, call.index);
+  }
+
+  succeeded(call: Call<T>, result: T): void {
+    this.#remove(call);
+    this.#onResult(result, call.index);
+  }
+
+  failed(call: Call<T>, task: Task<T>): void {
+    this.#remove(call);
     if (this.scope.isLeftBehind) return reportLateError(task);
     if (!task.cancelled() || !this.#isStopping) this.#errors.push(task.takeOutcome());
     if (this.#isStopping) return;
@@ -165,7 +201,7 @@ export class Calls<Item, T> implements Crew {
 
   *#join(): Coroutine<void> {
     if (this.#running.first === null) return;
-    this.#allEnded = new JoinWaiter(this.tasks);
+    this.#allEnded = new JoinWaiter({ [Symbol.iterator]: () => this.tasks.values() });
     yield* operation(this.#mapping.caller, waitOn(this.#allEnded), 'leaf');
   }
 
@@ -192,12 +228,6 @@ export class Calls<Item, T> implements Crew {
   #noteError(error: unknown): void {
     if (!isCancellation(error)) this.#errors.push(error);
   }
-}
-
-/** Spares `createTask`'s check and copy of the options, which take a tenth of a short call. */
-function startEagerly<T>(loop: CoreEventLoop, work: Body<T>): Task<T> {
-  if (loop.getTaskFactory() === null) return new Task(work, { loop, eagerStart: true });
-  return loop.createTask(work, { eagerStart: true });
 }
 
 function* waitOn(waiter: Waiter): Coroutine<void> {

@@ -150,6 +150,11 @@ export class Scheduler {
     this.#holderParked = false;
   }
 
+  /** The code of `owner` now belongs to `heir`. */
+  passHold(owner: Owner, heir: Owner): void {
+    if (this.#holder === owner) this.#holder = heir;
+  }
+
   /**
    * Starts no further step before the microtasks have run out, and returns whether that changes
    * anything. A turn goes on when one branch of an owner parks, while others may still be running.
