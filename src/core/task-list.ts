@@ -1,3 +1,4 @@
+import type { Context, Values } from './context/context.js';
 import type { Task } from './task.js';
 
 /** A task, or a stand-in for one. The links have names that a user's subclass will not pick. */
@@ -6,6 +7,12 @@ export interface TaskEntry {
   newerInLoop: TaskEntry | null;
   /** A stand-in makes its task, which takes its place in the list. */
   toTask(): Task;
+}
+
+/** Running work that has no task yet, with what that task will have. */
+export interface StandIn extends TaskEntry {
+  readonly number: number;
+  readonly variables: Context | Values;
 }
 
 let tasksCreated = 0;
@@ -35,7 +42,7 @@ export class TaskList implements Iterable<Task> {
   }
 
   /** `standIn` must be in this list. */
-  replace(standIn: TaskEntry, task: Task): void {
+  replace(standIn: StandIn, task: Task): void {
     this.#join(standIn.olderInLoop, task);
     this.#join(task, standIn.newerInLoop);
     standIn.olderInLoop = standIn.newerInLoop = null;

@@ -29,7 +29,7 @@ import { hooks } from './hooks.js';
 import type { LoopArgument } from './loop-types.js';
 import { chainTo, fibersOf, mostCancelledChain, taskOfScope, totalCancels } from './scope-views.js';
 import { TaskFiber, TaskStart } from './task-fiber.js';
-import { nextTaskNumber, type TaskEntry } from './task-list.js';
+import { nextTaskNumber, type StandIn, type TaskEntry } from './task-list.js';
 import { checkWork, type Work } from './work.js';
 
 export interface TaskOptions {
@@ -43,7 +43,7 @@ export interface TaskOptions {
   /** @internal Takes over the code that runs in this scope, in place of starting its work. */
   inherits?: Scope;
   /** @internal Takes the place of this stand-in, whose work is running. */
-  latent?: TaskEntry & { readonly number: number; readonly variables: Context | Values };
+  standIn?: StandIn;
 }
 
 /**
@@ -68,13 +68,13 @@ export class Task<T = unknown> extends Future<T> {
     checkSignal(options.signal);
     super(options);
     const { loop } = this;
-    const { latent } = options;
+    const { standIn } = options;
     this.#work = work;
-    if (latent !== undefined) {
-      this.#name = latent.number;
-      this.#variables = latent.variables;
+    if (standIn !== undefined) {
+      this.#name = standIn.number;
+      this.#variables = standIn.variables;
       this.#scope = new Scope(loop, null, this, null, false);
-      loop.tasks.replace(latent, this);
+      loop.tasks.replace(standIn, this);
       return;
     }
 

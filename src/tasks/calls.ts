@@ -1,24 +1,22 @@
 import { checkFunction, checkInteger } from '../basics/errors.js';
-import { type Linked, LinkedList } from '../basics/linked-list.js';
 import { isPromiseLike } from '../basics/promises.js';
 import { type AbandonOptions, checkAbandonAfter, limitOf } from '../core/abandonment.js';
 import { rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
-import type { Crew } from '../core/cancellation/crew.js';
 import { Scope } from '../core/cancellation/scope.js';
 import { acceptCancellation } from '../core/cancellation/strays.js';
+import { Environment } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { operation } from '../core/coroutines/operation.js';
 import { JoinWaiter, Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
-import type { CoreEventLoop } from '../core/event-loop.js';
-import type { ProxyListener } from '../core/hooks.js';
-import { canBeLatent, LatentTask, type LatentWatcher } from '../core/latent-task.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
 import { reportLateError, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
-import { checkSource, Cursor, type Source } from './cursor.js';
+import { STORES_ARE_COPIED } from '../host/stores.js';
+import { Call, type Caller } from './call.js';
+import { checkSource, Cursor, type Pull, type Source } from './cursor.js';
 
 /** The arguments of `map` or `imap`, checked. */
 export interface Mapping<Item, T> {
@@ -42,55 +40,19 @@ export function checkMapping<Item, T>(
   return { caller, items, fn, concurrency, abandonAfter: checkAbandonAfter(options.abandonAfter) };
 }
 
-/** A running call, which is also the listener for the end of its task. */
-class Call<T> implements LatentWatcher<T>, ProxyListener, Linked<Call<T>> {
-  readonly crew: Calls<unknown, T>;
-  readonly index: number;
-  readonly awaiter: Task | null;
-  work: Task<T> | LatentTask<T>;
-  previous: Call<T> | null = null;
-  next: Call<T> | null = null;
-
-  constructor(crew: Calls<unknown, T>, index: number, work: Task<T> | LatentTask<T>) {
-    this.crew = crew;
-    this.index = index;
-    this.awaiter = taskOfScope(crew.scope);
-    this.work = work;
-  }
-
-  get loop(): CoreEventLoop {
-    return this.work.loop;
-  }
-
-  get immediate(): boolean {
-    return true;
-  }
-
-  follow(task: Task<T>): void {
-    this.work = task;
-    task.addListener(this);
-  }
-
-  returned(value: T): void {
-    this.crew.succeeded(this, value);
-  }
-
-  run(): void {
-    const task = this.work as Task<T>;
-    if (task.isFailure()) this.crew.failed(this, task);
-    else this.returned(task.takeOutcome() as T);
-  }
-}
-
 /**
  * What `map` and `imap` share: it makes a task of each item, while one of `concurrency` slots is
  * free. A `TaskGroup` would do, but its set of children and its step for each cost half as much again.
  */
-export class Calls<Item, T> implements Crew {
+export class Calls<Item, T> implements Caller<Item, T> {
   scope!: Scope;
+  readonly fn: Body<T, [Item, number]>;
   readonly #mapping: Mapping<Item, T>;
   readonly #onResult: (result: T, index: number) => void;
-  readonly #running = new LinkedList<Call<T>>();
+  readonly #running = [] as Call<Item, T>[];
+  readonly #sharesEnvironment: boolean;
+  #environment: Environment | null = null;
+  #started = 0;
   readonly #errors: unknown[] = [];
   #freeSlots: number;
   #slotFreed: Waiter | null = null;
@@ -101,12 +63,15 @@ export class Calls<Item, T> implements Crew {
   /** A call keeps its slot after `onResult`, until `freeSlot` gives it back. */
   constructor(mapping: Mapping<Item, T>, onResult: (result: T, index: number) => void) {
     this.#mapping = mapping;
+    this.fn = mapping.fn;
+    this.#sharesEnvironment = STORES_ARE_COPIED && Array.isArray(mapping.items);
     this.#onResult = onResult;
     this.#freeSlots = mapping.concurrency;
   }
 
   get tasks(): Task[] {
-    return this.#running.toArray().map((call) => call.work.toTask());
+    const calls = this.#running.filter((call) => !call.isStarting);
+    return calls.sort((a, b) => a.index - b.index).map((call) => call.toTask());
   }
 
   passOn(): boolean {
@@ -148,13 +113,14 @@ export class Calls<Item, T> implements Crew {
     const cursor = new Cursor(this.#mapping.items, this.#mapping.caller);
     let isExhausted = false;
     try {
-      for (let index = 0; ; index++) {
-        // After a failure nothing wakes this wait, and the cancel of the scope ends it.
-        if (this.#freeSlots === 0 || this.#isStopping) yield (this.#slotFreed = new Waiter());
-        const next = cursor.next();
-        const step = isPromiseLike(next) ? yield* cursor.pull(next) : next;
-        if (step.done) break;
-        this.#start(step.value, index);
+      for (let next: Pull<Item> | null = null; ; next = this.#fill(next, cursor)) {
+        if (next === null) {
+          // After a failure nothing wakes this wait, and the cancel of the scope ends it.
+          if (!this.#hasRoom()) yield (this.#slotFreed = new Waiter());
+          next = cursor.next();
+        }
+        if (isPromiseLike(next)) next = yield* cursor.pull(next);
+        if (next.done) break;
       }
       isExhausted = true;
       yield* this.#join();
@@ -164,33 +130,45 @@ export class Calls<Item, T> implements Crew {
     }
   }
 
-  #start(item: Item, index: number): void {
-    const { fn } = this.#mapping;
-    const loop = this.scope.loop as CoreEventLoop;
+  #hasRoom(): boolean {
+    return this.#freeSlots > 0 && !this.#isStopping;
+  }
+
+  /** Starts calls from `next` on. Gives the end of the source, a pull to wait for, or else `null`. */
+  #fill(next: Pull<Item>, cursor: Cursor<Item>): Pull<Item> | null {
+    for (; !isPromiseLike(next) && !next.done; next = cursor.next()) {
+      // Eagerly, so that no cancel can come between pulling an item and handing it over.
+      this.#start(next.value);
+      if (!this.#hasRoom()) return null;
+    }
+    return next;
+  }
+
+  #start(item: Item): void {
+    const call = new Call(this, item, this.#started++);
     this.#freeSlots--;
-    // Eagerly, so that no cancel can come between pulling an item and handing it over.
-    const start: Body<T> = () => fn(item, index);
-    const work = canBeLatent(loop)
-      ? new LatentTask(start, this.scope)
-      : loop.createTask(start, { eagerStart: true });
-    const call = new Call(this as Calls<unknown, T>, index, work);
-    this.#running.append(call);
-    if (work instanceof LatentTask) work.watch(call);
-    else call.follow(work);
-    if (this.#areCancelled && this.#running.last === call) call.work.toTask().cancel();
+    call.slot = this.#running.push(call) - 1;
+    call.start();
+    if (this.#areCancelled && !call.hasEnded) call.toTask().cancel();
   }
 
-  #remove(call: Call<T>): void {
-    this.#running.remove(call);
-    if (this.#running.first === null) this.#allEnded?.wake();
+  environment(): Environment {
+    if (!this.#sharesEnvironment) return new Environment();
+    return (this.#environment ??= new Environment());
   }
 
-  succeeded(call: Call<T>, result: T): void {
+  #remove(call: Call<Item, T>): void {
+    const last = this.#running.pop()!;
+    if (last !== call) (this.#running[call.slot] = last).slot = call.slot;
+    if (this.#running.length === 0) this.#allEnded?.wake();
+  }
+
+  succeeded(call: Call<Item, T>, result: T): void {
     this.#remove(call);
     this.#onResult(result, call.index);
   }
 
-  failed(call: Call<T>, task: Task<T>): void {
+  failed(call: Call<Item, T>, task: Task<T>): void {
     this.#remove(call);
     if (this.scope.isLeftBehind) return reportLateError(task);
     if (!task.cancelled() || !this.#isStopping) this.#errors.push(task.takeOutcome());
@@ -200,7 +178,7 @@ export class Calls<Item, T> implements Crew {
   }
 
   *#join(): Coroutine<void> {
-    if (this.#running.first === null) return;
+    if (this.#running.length === 0) return;
     this.#allEnded = new JoinWaiter({ [Symbol.iterator]: () => this.tasks.values() });
     yield* operation(this.#mapping.caller, waitOn(this.#allEnded), 'leaf');
   }
@@ -215,7 +193,7 @@ export class Calls<Item, T> implements Crew {
     } catch (error) {
       this.#noteError(error);
     }
-    while (this.#running.first !== null) {
+    while (this.#running.length > 0) {
       try {
         yield* this.#join();
       } catch {

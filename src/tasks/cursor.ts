@@ -8,6 +8,11 @@ import { perform } from '../core/work.js';
 
 export type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
 
+export type Pull<Item> = IteratorResult<Item> | PromiseLike<IteratorResult<Item>>;
+
+/** Where a source keeps an iterator whose pulls are all operations, which lose nothing to a cancel. */
+export const OWN_ITERATOR: unique symbol = Symbol('own iterator');
+
 export function checkSource(items: unknown, caller: string): void {
   if (Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items)) return;
   throw new TypeError(
@@ -33,6 +38,8 @@ function iterateWebStream<Item>(stream: ReadableStream<Item>): AsyncIterator<Ite
 }
 
 function iteratorOf<Item>(source: Source<Item>): Iterator<Item> | AsyncIterator<Item> {
+  const own: unknown = Reflect.get(Object(source), OWN_ITERATOR);
+  if (own !== undefined) return own as AsyncIterator<Item>;
   const tag: unknown = Reflect.get(Object(source), Symbol.toStringTag);
   if (tag === 'ReadableStream') return iterateWebStream(source as ReadableStream<Item>);
   return Symbol.asyncIterator in Object(source)
@@ -55,7 +62,7 @@ export class Cursor<Item> {
   }
 
   /** For a loop that cannot afford a generator for each item. Give a promise from here to `pull`. */
-  next(): IteratorResult<Item> | PromiseLike<IteratorResult<Item>> {
+  next(): Pull<Item> {
     return this.#iterator.next();
   }
 

@@ -1,20 +1,22 @@
 import { Deque } from '../basics/deque.js';
 import { checkFlag } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
+import { NativePromise } from '../basics/promises.js';
 import type { AbandonOptions } from '../core/abandonment.js';
 import { rearmOuterCancel } from '../core/cancellation/cancel.js';
-import { currentScope } from '../core/cancellation/scope.js';
-import { currentEnvironment, frames } from '../core/context/frame.js';
+import { currentScope, openScope } from '../core/cancellation/scope.js';
+import { currentEnvironment, type Environment, frames } from '../core/context/frame.js';
 import { takeOverdueCancel, throwOverdue } from '../core/coroutines/awaiter.js';
-import type { Coroutine, Steps } from '../core/coroutines/fiber.js';
+import { type Coroutine, type Steps, suspending } from '../core/coroutines/fiber.js';
 import { Operation, operation, type Step } from '../core/coroutines/operation.js';
-import { WaitList } from '../core/coroutines/waiter.js';
+import { type Waiter, WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import { whenDone } from '../core/future.js';
 import type { Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { withCurrentStores } from '../host/stores.js';
 import { Calls, checkMapping, type Mapping } from './calls.js';
+import { OWN_ITERATOR } from './cursor.js';
 import { untilDone } from './until-done.js';
 
 export interface ImapOptions extends AbandonOptions {
@@ -38,6 +40,9 @@ export interface ImapResults<T> extends AsyncIterableIterator<T>, AsyncDisposabl
 
 /** Holds the place of a call that a later one has overtaken. */
 const UNFINISHED = Symbol('unfinished');
+
+/** What ended a pull's first wait, if that was not a wake-up. */
+type Interruption = { readonly cancel: unknown } | null;
 
 /** The calls run beside the consumer's loop body, so they are fed by a task of their own. */
 class Feed<Item, T> {
@@ -70,8 +75,14 @@ class Feed<Item, T> {
     return { done: false, value: this.#results.shift() as T };
   }
 
-  *take(): Coroutine<IteratorResult<T, undefined>> {
+  waitIfRunning(): Waiter | null {
+    return this.#feeder?.done() === false ? this.#takers.add() : null;
+  }
+
+  /** The whole of a pull, which has also to start the calls, and to deal with their end or a cancel. */
+  *take(interruption: Interruption): Coroutine<IteratorResult<T, undefined>> {
     try {
+      if (interruption !== null) throw interruption.cancel;
       const cancel = takeOverdueCancel(currentScope());
       if (cancel !== null) yield* throwOverdue(cancel);
       while (!this.hasResult() && !this.#hasEnded()) yield* operation('imap', this.#wait(), 'leaf');
@@ -146,6 +157,8 @@ class Next<Item, T> extends Operation<IteratorResult<T, undefined>> {
   private readonly feed: Feed<Item, T>;
   /** Keeps the results from counting as dropped. */
   readonly results: ImapResults<T>;
+  /** Set once it has waited, for the steps that may follow. */
+  private environment: Environment | null = null;
   private steps: Steps<IteratorResult<T, undefined>> | null = null;
 
   constructor(feed: Feed<Item, T>, results: ImapResults<T>) {
@@ -155,11 +168,24 @@ class Next<Item, T> extends Operation<IteratorResult<T, undefined>> {
   }
 
   protected advance(failed: boolean, value: unknown): Step<IteratorResult<T, undefined>> {
-    const { feed } = this;
-    if (this.steps === null && feed.hasResult() && !currentScope()?.peekCancel())
-      return { done: true, value: feed.takeNow() };
-    const steps = (this.steps ??= operation('imap', feed.take(), 'shield')[Symbol.iterator]());
-    return failed ? steps.throw!(value) : steps.next(value);
+    const { feed, environment, steps } = this;
+    if (steps !== null) return failed ? steps.throw!(value) : steps.next(value);
+    if (environment !== null) {
+      if (!failed && feed.hasResult()) return { done: true, value: feed.takeNow() };
+      return environment.runInAsyncScope(this.takeSlowly, this, failed ? { cancel: value } : null);
+    }
+    if (currentScope()?.peekCancel()) return this.takeSlowly(null);
+    if (feed.hasResult()) return { done: true, value: feed.takeNow() };
+    const waiter = feed.waitIfRunning();
+    if (waiter === null) return this.takeSlowly(null);
+    this.environment = currentEnvironment();
+    suspending.operation = this;
+    return { done: false, value: waiter };
+  }
+
+  private takeSlowly(interruption: Interruption): Step<IteratorResult<T, undefined>> {
+    this.steps = operation('imap', this.feed.take(interruption), 'shield')[Symbol.iterator]();
+    return this.steps.next();
   }
 }
 
@@ -185,7 +211,11 @@ class Results<Item, T> implements ImapResults<T> {
     return operation('imap', this.#closed(), 'shield');
   }
 
-  [Symbol.asyncIterator](): this {
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return new PromptResults(this.#feed, this);
+  }
+
+  get [OWN_ITERATOR](): this {
     return this;
   }
 
@@ -196,6 +226,35 @@ class Results<Item, T> implements ImapResults<T> {
   *#closed(): Coroutine<IteratorResult<T, undefined>> {
     if (yield* this.#feed.join()) rearmOuterCancel(currentScope());
     return { done: true, value: undefined };
+  }
+}
+
+/** For `for await`. A result that is ready comes as a settled promise, which costs far less. */
+class PromptResults<Item, T> implements AsyncIterableIterator<T> {
+  readonly [OWN_ITERATOR]: ImapResults<T>;
+  readonly #feed: Feed<Item, T>;
+
+  constructor(feed: Feed<Item, T>, results: ImapResults<T>) {
+    this[OWN_ITERATOR] = results;
+    this.#feed = feed;
+  }
+
+  next(): Promise<IteratorResult<T, undefined>> {
+    const feed = this.#feed;
+    if (!feed.hasResult()) return this[OWN_ITERATOR].next();
+    const frame = frames.getStore();
+    const scope = openScope(frame);
+    if (scope?.peekCancel()) return this[OWN_ITERATOR].next();
+    currentLoop(frame).scheduler.hold(scope?.task ?? null);
+    return NativePromise.resolve(feed.takeNow());
+  }
+
+  return(): Promise<IteratorResult<T, undefined>> {
+    return this[OWN_ITERATOR].return();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
   }
 }
 
