@@ -3,21 +3,22 @@ import type { Runnable } from './scheduling/scheduler.js';
 import type { Task } from './task.js';
 
 /** Tasks that are in the middle of starting another eagerly, and so count as running. */
-const creators: (Task | null)[] = [];
+const creators: (Task | null)[] = [null];
+let depth = 0;
 
 /** Eager tasks that start each other share one stack. Deeper ones start in the next iteration. */
 const MAX_DEPTH = 100;
 
 export function canStartEagerly(loop: CoreEventLoop): boolean {
-  return loop.scheduler.enabled && creators.length < MAX_DEPTH;
+  return loop.scheduler.enabled && depth < MAX_DEPTH;
 }
 
 export function startEagerly(firstStep: Runnable, creator: Task | null): void {
-  creators.push(creator);
+  creators[depth++] = creator;
   try {
     firstStep.run();
   } finally {
-    creators.pop();
+    creators[--depth] = null;
   }
 }
 

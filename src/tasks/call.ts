@@ -18,7 +18,9 @@ import { type Body, continueWork } from '../core/work.js';
 /** What a call needs of the `map` or `imap` that makes it. */
 export interface Caller<Item, T> extends Crew {
   readonly scope: Scope;
+  readonly context: Context;
   readonly fn: Body<T, [Item, number]>;
+  readonly runningCount: number;
   /** A snapshot of the stores, in which one call can start. */
   environment(): Environment;
   succeeded(call: Call<Item, T>, result: T): void;
@@ -46,7 +48,7 @@ export class Call<Item, T> implements Frame, StandIn {
   constructor(caller: Caller<Item, T>, item: Item, index: number) {
     this.loop = caller.scope.loop as CoreEventLoop;
     this.index = index;
-    this.variables = caller.scope.context.lightCopy();
+    this.variables = caller.context.lightCopy();
     this.caller = caller;
     this.item = item;
   }
@@ -85,7 +87,7 @@ export class Call<Item, T> implements Frame, StandIn {
     const task = (this.task = new Task(this.work(), { loop, standIn: this }));
     this.root = task.rootScope;
     inheritAbandonDefault(task, () => taskOfScope(this.caller!.scope));
-    loop.scheduler.passHold(this, task);
+    if (this.caller!.runningCount === 1) loop.scheduler.passHold(this.caller!, task);
     if (!this.isStarting) this.watch(task);
     return task;
   }
@@ -110,7 +112,7 @@ export class Call<Item, T> implements Frame, StandIn {
   }
 
   private follow(promise: Promise<T>): void {
-    this.loop.scheduler.hold(this);
+    this.loop.scheduler.hold(this.caller);
     NativePromise.resolve(promise).then(
       (result) => this.returned(result),
       (error) => this.fiber().stepAfterGap(true, error),
@@ -122,8 +124,11 @@ export class Call<Item, T> implements Frame, StandIn {
     // Debug mode may have been switched on since the start.
     if (this.root !== null || isObserved(loop)) return this.fiber().stepAfterGap(false, result);
     loop.tasks.delete(this);
-    this.end().succeeded(this, result);
-    loop.scheduler.release(this);
+    const caller = this.end();
+    caller.succeeded(this, result);
+    if (caller.runningCount > 0) return;
+    loop.scheduler.release(caller);
+    loop.scheduler.hurry();
   }
 
   /** The fiber that the task would have had from its start. */

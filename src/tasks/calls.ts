@@ -5,6 +5,7 @@ import { rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
 import { acceptCancellation } from '../core/cancellation/strays.js';
+import type { Context } from '../core/context/context.js';
 import { Environment } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { operation } from '../core/coroutines/operation.js';
@@ -49,7 +50,9 @@ export class Calls<Item, T> implements Caller<Item, T> {
   readonly fn: Body<T, [Item, number]>;
   readonly #mapping: Mapping<Item, T>;
   readonly #onResult: (result: T, index: number) => void;
-  readonly #running = [] as Call<Item, T>[];
+  readonly #running = [null] as (Call<Item, T> | null)[];
+  runningCount = 0;
+  context!: Context;
   readonly #sharesEnvironment: boolean;
   #environment: Environment | null = null;
   #started = 0;
@@ -70,7 +73,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
   }
 
   get tasks(): Task[] {
-    const calls = this.#running.filter((call) => !call.isStarting);
+    const calls = this.#running.filter((call): call is Call<Item, T> => call?.isStarting === false);
     return calls.sort((a, b) => a.index - b.index).map((call) => call.toTask());
   }
 
@@ -92,6 +95,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
     const { caller, abandonAfter } = this.#mapping;
     const loop = currentLoop();
     const scope = (this.scope = Scope.open(loop));
+    this.context = scope.context;
     const { outer } = scope;
     const limit = limitOf(abandonAfter, loop, taskOfScope(scope));
     scope.withExtras().crew = this;
@@ -147,7 +151,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
   #start(item: Item): void {
     const call = new Call(this, item, this.#started++);
     this.#freeSlots--;
-    call.slot = this.#running.push(call) - 1;
+    this.#running[(call.slot = this.runningCount++)] = call;
     call.start();
     if (this.#areCancelled && !call.hasEnded) call.toTask().cancel();
   }
@@ -158,9 +162,11 @@ export class Calls<Item, T> implements Caller<Item, T> {
   }
 
   #remove(call: Call<Item, T>): void {
-    const last = this.#running.pop()!;
-    if (last !== call) (this.#running[call.slot] = last).slot = call.slot;
-    if (this.#running.length === 0) this.#allEnded?.wake();
+    const running = this.#running;
+    const last = running[--this.runningCount]!;
+    running[(last.slot = call.slot)] = last;
+    running[this.runningCount] = null;
+    if (this.runningCount === 0) this.#allEnded?.wake();
   }
 
   succeeded(call: Call<Item, T>, result: T): void {
@@ -178,7 +184,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
   }
 
   *#join(): Coroutine<void> {
-    if (this.#running.length === 0) return;
+    if (this.runningCount === 0) return;
     this.#allEnded = new JoinWaiter({ [Symbol.iterator]: () => this.tasks.values() });
     yield* operation(this.#mapping.caller, waitOn(this.#allEnded), 'leaf');
   }
@@ -193,7 +199,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
     } catch (error) {
       this.#noteError(error);
     }
-    while (this.#running.length > 0) {
+    while (this.runningCount > 0) {
       try {
         yield* this.#join();
       } catch {

@@ -37,7 +37,29 @@ function iterateWebStream<Item>(stream: ReadableStream<Item>): AsyncIterator<Ite
   };
 }
 
+/** Whether to iterate `source` runs none of the user's code. */
+export function isPlainArray<Item>(source: Source<Item>): source is Item[] {
+  if (!Array.isArray(source) || Symbol.asyncIterator in source) return false;
+  return source[Symbol.iterator] === Array.prototype.values;
+}
+
+/** V8 can inline the built-in one only into the function that made it. */
+class ArrayIterator<Item> implements Iterator<Item> {
+  private readonly items: Item[];
+  private index = 0;
+
+  constructor(items: Item[]) {
+    this.items = items;
+  }
+
+  next(): IteratorResult<Item> {
+    const done = this.index >= this.items.length;
+    return { value: done ? undefined : this.items[this.index++], done } as IteratorResult<Item>;
+  }
+}
+
 function iteratorOf<Item>(source: Source<Item>): Iterator<Item> | AsyncIterator<Item> {
+  if (isPlainArray(source)) return new ArrayIterator(source);
   const own: unknown = Reflect.get(Object(source), OWN_ITERATOR);
   if (own !== undefined) return own as AsyncIterator<Item>;
   const tag: unknown = Reflect.get(Object(source), Symbol.toStringTag);

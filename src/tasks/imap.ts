@@ -59,8 +59,9 @@ class Feed<Item, T> {
     const results = this.#results;
     this.#calls = new Calls(mapping, (result, index) => {
       const place = ordered ? index - this.#taken : results.size;
-      while (results.size <= place) results.push(UNFINISHED);
-      results.set(place, result);
+      while (results.size < place) results.push(UNFINISHED);
+      if (place === results.size) results.push(result);
+      else results.set(place, result);
       if (place === 0) this.#takers.wakeAll();
     });
   }
@@ -72,7 +73,8 @@ class Feed<Item, T> {
   takeNow(): IteratorYieldResult<T> {
     this.#taken++;
     this.#calls.freeSlot();
-    return { done: false, value: this.#results.shift() as T };
+    // With the keys in this order, V8 resolves a promise without looking for a `then`.
+    return { value: this.#results.shift() as T, done: false };
   }
 
   waitIfRunning(): Waiter | null {

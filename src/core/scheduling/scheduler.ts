@@ -1,6 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Deque } from '../../basics/deque.js';
-import { realNow, setImmediate } from '../../host/timers.js';
+import { clearImmediate, realNow, setImmediate } from '../../host/timers.js';
 import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
 import { Timer, Timers } from './timers.js';
 
@@ -74,7 +74,7 @@ export class Scheduler {
   readonly #timers = new Timers();
   #timersSet = 0;
   #closed = false;
-  #turnQueued = false;
+  #queuedTurn: NodeJS.Immediate | null = null;
   /** Steps left in the current iteration, or -1 between iterations. */
   #stepsLeft = -1;
   #sliceEnd = 0;
@@ -125,14 +125,24 @@ export class Scheduler {
 
   /** Makes sure that a turn is coming. */
   wake(): void {
-    if (this.inTurn || this.#turnQueued || !this.enabled) return;
-    this.#turnQueued = true;
-    setImmediate(this.#startTurn);
+    if (this.inTurn || this.#queuedTurn !== null || !this.enabled) return;
+    this.#queuedTurn = setImmediate(this.#startTurn);
   }
 
   /** Like `wake`, inside this call. Only for a callback after which Node runs ticks and microtasks. */
   turnNow(): void {
-    if (!this.inTurn && !this.#turnQueued) this.#startTurn();
+    if (!this.inTurn && this.#queuedTurn === null) this.#startTurn();
+  }
+
+  /** For when nothing more is on its way: the queued turn may use what is left of the last slice. */
+  hurry(): void {
+    if (this.#queuedTurn === null || this.stopwatch.now() > this.#sliceEnd) return;
+    clearImmediate(this.#queuedTurn);
+    this.#queuedTurn = null;
+    // Held until the microtasks have run out, as a turn is that has woken async code.
+    this.inTurn = true;
+    this.#holder = SEVERAL;
+    this.#runTurn();
   }
 
   /** Charges an I/O operation that found its result ready. If this is true, it must yield first. */
@@ -196,7 +206,7 @@ export class Scheduler {
   }
 
   readonly #startTurn = (): void => {
-    this.#turnQueued = false;
+    this.#queuedTurn = null;
     if (!this.enabled) return;
     this.inTurn = true;
     this.#sliceEnd = this.stopwatch.now() + SLICE_MS;
