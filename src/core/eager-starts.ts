@@ -2,7 +2,10 @@ import type { CoreEventLoop } from './event-loop.js';
 import type { Runnable } from './scheduling/scheduler.js';
 import type { Task } from './task.js';
 
-/** Tasks that are in the middle of starting another eagerly, and so count as running. */
+/**
+ * Tasks that are in the middle of starting another eagerly, and so count as running. An index is
+ * cheaper than `push` and `pop`.
+ */
 const creators: (Task | null)[] = [null];
 let depth = 0;
 

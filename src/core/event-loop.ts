@@ -183,6 +183,12 @@ export abstract class CoreEventLoop {
     return factory(this.#asPublic(), work, options ?? {});
   }
 
+  /** @internal False if a factory, a subclass, a trace or a simulation must see each task start. */
+  allowsStandIns(): boolean {
+    const isPlain = this.createTask === CoreEventLoop.prototype.createTask;
+    return isPlain && this.getTaskFactory() === null && this.scheduler.observers.length === 0;
+  }
+
   /** Has `factory` make every task of this loop. `null` restores the default. */
   setTaskFactory(factory: TaskFactory | null): void {
     if (factory !== null) checkFunction(factory, 'setTaskFactory');

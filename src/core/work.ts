@@ -29,7 +29,7 @@ function tagOf(value: unknown): unknown {
   return (value as Tagged | null | undefined)?.[Symbol.toStringTag];
 }
 
-function isAwaitable(value: unknown): value is Awaitable<unknown> {
+export function isAwaitable(value: unknown): value is Awaitable<unknown> {
   if (value instanceof Thenable) return true;
   return !(value instanceof NativePromise) && tagOf(value) === 'Generator';
 }

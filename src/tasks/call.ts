@@ -1,6 +1,6 @@
 // A call that only waits for other libraries' promises, and succeeds, never looks at its task. So it
 // stands in for that task until something asks for its scope, or lists the tasks of its loop.
-import { NativePromise } from '../basics/promises.js';
+import { isPromiseLike, NativePromise } from '../basics/promises.js';
 import { inheritAbandonDefault } from '../core/abandonment.js';
 import type { Crew } from '../core/cancellation/crew.js';
 import type { Scope } from '../core/cancellation/scope.js';
@@ -13,11 +13,12 @@ import { taskOfScope } from '../core/scope-views.js';
 import { TaskFiber } from '../core/task-fiber.js';
 import { nextTaskNumber, type StandIn, type TaskEntry } from '../core/task-list.js';
 import { Task } from '../core/task.js';
-import { type Body, continueWork } from '../core/work.js';
+import { type Body, continueWork, isAwaitable } from '../core/work.js';
 
 /** What a call needs of the `map` or `imap` that makes it. */
 export interface Caller<Item, T> extends Crew {
   readonly scope: Scope;
+  /** Each call gets a copy. */
   readonly context: Context;
   readonly fn: Body<T, [Item, number]>;
   readonly runningCount: number;
@@ -43,6 +44,7 @@ export class Call<Item, T> implements Frame, StandIn {
   private caller: Caller<Item, T> | null;
   private item: Item | undefined;
   private task: Task<T> | null = null;
+  /** The scope of the task, if it stood in for one. */
   private root: Scope | null = null;
 
   constructor(caller: Caller<Item, T>, item: Item, index: number) {
@@ -68,13 +70,12 @@ export class Call<Item, T> implements Frame, StandIn {
 
   start(): void {
     const { loop } = this;
-    // Task factories, traces, debug mode and simulations have to see each task from its start.
-    if (isObserved(loop) || loop.getTaskFactory() !== null || !canStartEagerly(loop)) {
-      this.task = loop.createTask(this.work(), { eagerStart: true });
-    } else {
+    if (loop.allowsStandIns() && canStartEagerly(loop)) {
       this.number = nextTaskNumber();
       loop.tasks.add(this);
       startEagerly(this, taskOfScope(this.caller!.scope));
+    } else {
+      this.task = loop.createTask(this.work(), { eagerStart: true });
     }
     this.isStarting = false;
     if (this.task !== null) this.watch(this.task);
@@ -105,13 +106,18 @@ export class Call<Item, T> implements Frame, StandIn {
     } catch (error) {
       return call.fiber().step(true, error);
     }
-    if (call.task !== null) continueWork(call.fiber(), started);
-    else if (started instanceof NativePromise) call.follow(started);
-    else if (Object(started) === started) continueWork(call.fiber(), started);
+    if (call.needsTask() || isAwaitable(started)) continueWork(call.fiber(), started);
+    else if (isPromiseLike(started)) call.follow(started as PromiseLike<T>);
     else call.returned(started as T);
   }
 
-  private follow(promise: Promise<T>): void {
+  /** Debug mode, which has an observer, can be switched on at any time. */
+  private needsTask(): boolean {
+    return this.root !== null || this.loop.scheduler.observers.length > 0;
+  }
+
+  private follow(promise: PromiseLike<T>): void {
+    // The calls hold the turn as one, so that it can go on as soon as the last has returned.
     this.loop.scheduler.hold(this.caller);
     NativePromise.resolve(promise).then(
       (result) => this.returned(result),
@@ -121,8 +127,7 @@ export class Call<Item, T> implements Frame, StandIn {
 
   private returned(result: T): void {
     const { loop } = this;
-    // Debug mode may have been switched on since the start.
-    if (this.root !== null || isObserved(loop)) return this.fiber().stepAfterGap(false, result);
+    if (this.needsTask()) return this.fiber().stepAfterGap(false, result);
     loop.tasks.delete(this);
     const caller = this.end();
     caller.succeeded(this, result);
@@ -159,8 +164,4 @@ export class Call<Item, T> implements Frame, StandIn {
     this.item = undefined;
     return caller;
   }
-}
-
-function isObserved(loop: CoreEventLoop): boolean {
-  return loop.scheduler.observers.length > 0;
 }

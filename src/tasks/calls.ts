@@ -17,7 +17,7 @@ import { reportLateError, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
 import { STORES_ARE_COPIED } from '../host/stores.js';
 import { Call, type Caller } from './call.js';
-import { checkSource, Cursor, type Pull, type Source } from './cursor.js';
+import { checkSource, Cursor, isPlainArray, type Pull, type Source } from './cursor.js';
 
 /** The arguments of `map` or `imap`, checked. */
 export interface Mapping<Item, T> {
@@ -42,21 +42,23 @@ export function checkMapping<Item, T>(
 }
 
 /**
- * What `map` and `imap` share: it makes a task of each item, while one of `concurrency` slots is
- * free. A `TaskGroup` would do, but its set of children and its step for each cost half as much again.
+ * What `map` and `imap` share: it makes a call for each item, while one of `concurrency` slots is
+ * free. A `TaskGroup` would do, at several times the cost.
  */
 export class Calls<Item, T> implements Caller<Item, T> {
   scope!: Scope;
+  context!: Context;
+  runningCount = 0;
   readonly fn: Body<T, [Item, number]>;
   readonly #mapping: Mapping<Item, T>;
   readonly #onResult: (result: T, index: number) => void;
-  readonly #running = [null] as (Call<Item, T> | null)[];
-  runningCount = 0;
-  context!: Context;
+  /** The first `runningCount` are calls, in no order. That is cheaper than a list or a set. */
+  readonly #running: (Call<Item, T> | null)[] = [null];
+  readonly #errors: unknown[] = [];
+  /** Whether one snapshot serves all calls: neither they nor the source can change its stores. */
   readonly #sharesEnvironment: boolean;
   #environment: Environment | null = null;
-  #started = 0;
-  readonly #errors: unknown[] = [];
+  #nextIndex = 0;
   #freeSlots: number;
   #slotFreed: Waiter | null = null;
   #allEnded: Waiter | null = null;
@@ -67,11 +69,12 @@ export class Calls<Item, T> implements Caller<Item, T> {
   constructor(mapping: Mapping<Item, T>, onResult: (result: T, index: number) => void) {
     this.#mapping = mapping;
     this.fn = mapping.fn;
-    this.#sharesEnvironment = STORES_ARE_COPIED && Array.isArray(mapping.items);
+    this.#sharesEnvironment = STORES_ARE_COPIED && isPlainArray(mapping.items);
     this.#onResult = onResult;
     this.#freeSlots = mapping.concurrency;
   }
 
+  /** Gives a task to each call that has none yet. */
   get tasks(): Task[] {
     const calls = this.#running.filter((call): call is Call<Item, T> => call?.isStarting === false);
     return calls.sort((a, b) => a.index - b.index).map((call) => call.toTask());
@@ -141,18 +144,24 @@ export class Calls<Item, T> implements Caller<Item, T> {
   /** Starts calls from `next` on. Gives the end of the source, a pull to wait for, or else `null`. */
   #fill(next: Pull<Item>, cursor: Cursor<Item>): Pull<Item> | null {
     for (; !isPromiseLike(next) && !next.done; next = cursor.next()) {
-      // Eagerly, so that no cancel can come between pulling an item and handing it over.
       this.#start(next.value);
       if (!this.#hasRoom()) return null;
     }
     return next;
   }
 
+  /** The call starts eagerly, so that no cancel can come between pulling an item and handing it over. */
   #start(item: Item): void {
-    const call = new Call(this, item, this.#started++);
+    const call = new Call(this, item, this.#nextIndex++);
     this.#freeSlots--;
     this.#running[(call.slot = this.runningCount++)] = call;
-    call.start();
+    try {
+      call.start();
+    } catch (error) {
+      // A task factory can throw.
+      this.#remove(call);
+      throw error;
+    }
     if (this.#areCancelled && !call.hasEnded) call.toTask().cancel();
   }
 

@@ -60,8 +60,8 @@ class ArrayIterator<Item> implements Iterator<Item> {
 
 function iteratorOf<Item>(source: Source<Item>): Iterator<Item> | AsyncIterator<Item> {
   if (isPlainArray(source)) return new ArrayIterator(source);
-  const own: unknown = Reflect.get(Object(source), OWN_ITERATOR);
-  if (own !== undefined) return own as AsyncIterator<Item>;
+  if (OWN_ITERATOR in Object(source))
+    return Reflect.get(source, OWN_ITERATOR) as AsyncIterator<Item>;
   const tag: unknown = Reflect.get(Object(source), Symbol.toStringTag);
   if (tag === 'ReadableStream') return iterateWebStream(source as ReadableStream<Item>);
   return Symbol.asyncIterator in Object(source)

@@ -136,7 +136,7 @@ export class Scheduler {
 
   /** For when nothing more is on its way: the queued turn may use what is left of the last slice. */
   hurry(): void {
-    if (this.#queuedTurn === null || this.stopwatch.now() > this.#sliceEnd) return;
+    if (this.#queuedTurn === null || !this.enabled || this.stopwatch.now() > this.#sliceEnd) return;
     clearImmediate(this.#queuedTurn);
     this.#queuedTurn = null;
     // Held until the microtasks have run out, as a turn is that has woken async code.
