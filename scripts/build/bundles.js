@@ -10,7 +10,7 @@ import * as esbuild from 'esbuild';
 import { rollup } from 'rollup';
 import { ENTRY_POINTS } from '../entry-points.js';
 import { deferral } from './deferral.js';
-import { functionScope } from './function-scope.js';
+import { functionScope, IMPORT, takenFrom } from './function-scope.js';
 
 export const WORKER_ENTRY = 'src/executors/pool/run-job.ts';
 const WORKER_CODE = resolve('src/executors/pool/worker-code.ts');
@@ -81,10 +81,11 @@ const lazyBuiltins = {
   name: 'lazy-builtins',
   renderChunk(code, _chunk, { format }) {
     if (format !== 'es') return null;
-    const asCall = (_line, names, module) =>
-      `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`;
-    const imports = /^import (\{.*\}) from (['"]node:(?!timers)[\w/]+['"]);$/gm;
-    return { code: code.replace(imports, asCall), map: null };
+    const asCall = (line, names, from) =>
+      names && /^node:(?!timers)/.test(from)
+        ? takenFrom(`process.getBuiltinModule('${from}')`, names)
+        : line;
+    return { code: code.replace(IMPORT, asCall), map: null };
   },
 };
 

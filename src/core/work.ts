@@ -29,7 +29,7 @@ function tagOf(value: unknown): unknown {
   return (value as Tagged | null | undefined)?.[Symbol.toStringTag];
 }
 
-export function isAwaitable(value: unknown): value is Awaitable<unknown> {
+function isAwaitable(value: unknown): value is Awaitable<unknown> {
   if (value instanceof Thenable) return true;
   return !(value instanceof NativePromise) && tagOf(value) === 'Generator';
 }
@@ -58,26 +58,37 @@ export function checkWork(work: unknown, caller: string): void {
   );
 }
 
+/** What the call of some work has given. */
+export type StartKind = 'awaitable' | 'promise' | 'value';
+
+/** This throws for a proxy that refuses keys which it does not know. */
+export function kindOf(started: unknown): StartKind {
+  if (isAwaitable(started)) return 'awaitable';
+  return isPromiseLike(started) ? 'promise' : 'value';
+}
+
 /** Runs `work` as the whole of `fiber`, in the current environment. */
 export function startWork(fiber: Fiber, work: Work<unknown>): void {
   let started: unknown;
+  let kind: StartKind;
   try {
     started = typeof work === 'function' ? work() : work;
+    kind = kindOf(started);
   } catch (error) {
     return fiber.step(true, error);
   }
-  continueWork(fiber, started);
+  continueWork(fiber, started, kind);
 }
 
-/** The rest of `startWork`, for what the call of the work has given. */
-export function continueWork(fiber: Fiber, started: unknown): void {
-  if (isAwaitable(started)) {
-    fiber.steps = started[Symbol.iterator]() as Steps<unknown>;
+/** The rest of `startWork`, once the work has been called. */
+export function continueWork(fiber: Fiber, started: unknown, kind: StartKind): void {
+  if (kind === 'awaitable') {
+    fiber.steps = (started as Awaitable<unknown>)[Symbol.iterator]() as Steps<unknown>;
     fiber.step(false, undefined);
-  } else if (isPromiseLike(started)) {
+  } else if (kind === 'promise') {
     // The promise carries the environment from here on.
     fiber.environment = null;
-    fiber.follow(started);
+    fiber.follow(started as PromiseLike<unknown>);
   } else {
     fiber.step(false, started);
   }

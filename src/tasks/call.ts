@@ -1,6 +1,6 @@
 // A call that only waits for other libraries' promises, and succeeds, never looks at its task. So it
 // stands in for that task until something asks for its scope, or lists the tasks of its loop.
-import { isPromiseLike, NativePromise } from '../basics/promises.js';
+import { NativePromise } from '../basics/promises.js';
 import { inheritAbandonDefault } from '../core/abandonment.js';
 import type { Crew } from '../core/cancellation/crew.js';
 import type { Scope } from '../core/cancellation/scope.js';
@@ -13,7 +13,7 @@ import { taskOfScope } from '../core/scope-views.js';
 import { TaskFiber } from '../core/task-fiber.js';
 import { nextTaskNumber, type StandIn, type TaskEntry } from '../core/task-list.js';
 import { Task } from '../core/task.js';
-import { type Body, continueWork, isAwaitable } from '../core/work.js';
+import { type Body, continueWork, kindOf, type StartKind } from '../core/work.js';
 
 /** What a call needs of the `map` or `imap` that makes it. */
 export interface Caller<Item, T> extends Crew {
@@ -101,13 +101,15 @@ export class Call<Item, T> implements Frame, StandIn {
   private static callAndFollow<Item, T>(this: void, call: Call<Item, T>): void {
     const { fn } = call.caller!;
     let started: unknown;
+    let kind: StartKind;
     try {
       started = fn(call.item as Item, call.index);
+      kind = kindOf(started);
     } catch (error) {
       return call.fiber().step(true, error);
     }
-    if (call.needsTask() || isAwaitable(started)) continueWork(call.fiber(), started);
-    else if (isPromiseLike(started)) call.follow(started as PromiseLike<T>);
+    if (call.needsTask() || kind === 'awaitable') continueWork(call.fiber(), started, kind);
+    else if (kind === 'promise') call.follow(started as PromiseLike<T>);
     else call.returned(started as T);
   }
 

@@ -159,7 +159,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
       call.start();
     } catch (error) {
       // A task factory can throw.
-      this.#remove(call);
+      if (!call.hasEnded) this.#remove(call);
       throw error;
     }
     if (this.#areCancelled && !call.hasEnded) call.toTask().cancel();
