@@ -23,6 +23,7 @@ import {
   uninterrupted,
   type Work,
 } from 'asyncio-ts';
+import { setAbandonDefault } from '../../src/core/abandonment.js';
 import { Boom, collectUntil, forever, gate } from '../core/support.js';
 import { test } from '../support/harness.js';
 import { Random } from '../support/random.js';
@@ -218,14 +219,20 @@ test("a loop's own createTask sees every call, and its error ends the map", asyn
   await run(main, { loopFactory: () => new Limited() });
 });
 
-test('debug mode can be switched on in the middle of a call', () =>
+test('an observer that comes in mid-call, as that of debug mode can, sees only tasks', () =>
   run(async () => {
+    const owners = new Set<unknown>();
     const call = async (item: number) => {
-      if (item === 1) getRunningLoop().setDebug(true);
+      if (item === 1) getRunningLoop().scheduler.observers.push(observer);
       return setImmediate(item);
     };
-    getRunningLoop().slowCallbackDuration = Infinity;
+    const note = (owner: unknown) => void owners.add(owner);
+    const observer = { asyncCodeWoken: note, ownerPaused: note };
     assert.deepEqual(await map(range(3), call), range(3));
+    assert.deepEqual(
+      [...owners].map((owner) => owner instanceof Task),
+      [true, true, true, true],
+    );
   }));
 
 test('work that returns an object which cannot be read fails, and does not hang', () =>
@@ -252,8 +259,32 @@ test('a cancel that meets a ready result of an imap inside a map still waits for
       }
       const results = imap(range(4), inner);
       const source = wrap ? results[Symbol.asyncIterator]() : results;
-      const task: Task = createTask(map(source, () => void task.cancel()));
+      const task: Task = createTask(map(source, () => Promise.resolve().then(() => task.cancel())));
       await assert.rejects(task, CancelledError);
       assert.equal(running, 0);
     }
+  }));
+
+test('a cancel that is pending goes before the results that are ready', () =>
+  run(async () => {
+    const seen: number[] = [];
+    const task: Task = createTask(async () => {
+      for await (const item of imap(range(4), (item) => item)) {
+        seen.push(item);
+        await setImmediate().then(() => task.cancel());
+        await setImmediate();
+      }
+    });
+    await assert.rejects(task, CancelledError);
+    assert.deepEqual(seen, [0]);
+  }));
+
+test('a call inherits the default for abandonAfter that a request has', () =>
+  run(async () => {
+    const stuck = gate();
+    const call = () => setImmediate().then(() => timeout(0.001, () => stuck.promise));
+    const request = createTask(map([1], call));
+    setAbandonDefault(request, 0);
+    await assert.rejects(request, TimeoutError);
+    stuck.open();
   }));
