@@ -62,12 +62,13 @@ function importsOf({ importedBindings }, main) {
 /** What the main chunk gains. The proxy stands in for the exports until one of them is read. */
 const loaderOf = (imports) => `
   const deferredImports = ${imports};
-  export const deferredSource = { define: null };
+  export const deferredSource = { define: null, failure: null };
   export let deferredCode = new Proxy({}, {
     get(_target, name) {
       if (deferredSource.define === null) {
         throw new Error("The code for I/O is missing. Import 'asyncio-ts' itself, " +
-          'and have a bundler resolve it with the export condition "module".');
+          'and have a bundler resolve it with the export condition "module".',
+          { cause: deferredSource.failure });
       }
       deferredCode = deferredSource.define(deferredImports);
       deferredSource.define = () => deferredCode;
@@ -105,7 +106,8 @@ function readDeferred() {
       holder._compile(code, path, 'commonjs');
       return holder.exports(imports);
     };
-  } catch {
+  } catch (error) {
+    deferredSource.failure = error;
     return typeof require === 'function' ? require('./chunks/${file}').default : null;
   }
 }

@@ -14,6 +14,9 @@ import { imitatesNode } from '../../src/host/runtime.js';
 const built = new URL('../../dist/index.js', import.meta.url);
 const skip = !existsSync(built) && 'needs `npm run build`';
 
+/** A flag that runs `code` before the package loads. */
+const first = (code: string) => `--import=data:text/javascript,${encodeURIComponent(code)}`;
+
 /** Runs `program` as a user's, beside a copy of the package that it may damage. */
 function runInstalled(t: TestContext, program: string, ...flags: string[]) {
   const cwd = mkdtempSync(join(tmpdir(), 'start-up-'));
@@ -28,7 +31,7 @@ function runInstalled(t: TestContext, program: string, ...flags: string[]) {
     const { deferredSource } = await import('./node_modules/asyncio-ts/dist/chunks/main.js');
     const { define } = deferredSource;
     let compilations = 0;
-    deferredSource.define = (imports) => (compilations++, define(imports));
+    deferredSource.define &&= (imports) => (compilations++, define(imports));
     const echo = () => aio.run(async () => {
       const server = await aio.startServer(async (reader, writer) => {
         writer.write(await reader.readline());
@@ -61,6 +64,24 @@ test('the first I/O compiles its code once, and needs no file for that', { skip 
     fs.readFileSync = () => '';
     console.log(await echo(), await echo(), compilations);`;
   assert.equal(runInstalled(t, program), 'echo echo 1');
+});
+
+test('without Module#_compile, the code for I/O is loaded with the rest', { skip }, (t) => {
+  // Node's own `require` still needs it.
+  const remove = first(`
+    const builtin = process.getBuiltinModule('node:module');
+    builtin.Module = class extends builtin.Module { _compile = undefined };`);
+  assert.equal(runInstalled(t, 'console.log(await echo());', remove), 'echo');
+});
+
+test('if the code for I/O cannot be read, the error says why', { skip }, (t) => {
+  const remove = first(`
+    import fs from 'node:fs';
+    const chunks = 'node_modules/asyncio-ts/dist/chunks/';
+    fs.rmSync(chunks + fs.readdirSync(chunks).find((name) => name.startsWith('deferred')));`);
+  const program = `
+    await Promise.resolve().then(echo).catch(({ message, cause }) => console.log(message.split('.')[0], cause.code));`;
+  assert.equal(runInstalled(t, program, remove), 'The code for I/O is missing ENOENT');
 });
 
 test(
