@@ -2,8 +2,8 @@
 // a function it knows that they do not, and compiles them in as constants, which makes tasks about
 // a twentieth faster. So no module may have an `export let`, and the linter sees to that.
 
-/** As Rollup writes them. */
-export const IMPORT = /^import (?:\{ (.*) \} from )?'([^']+)';$/gm;
+/** As Rollup and esbuild write them. */
+export const IMPORT = /^import (?:\{ (.*) \} from )?['"]([^'"]+)['"];$/gm;
 const EXPORT = /^export (\{.*\});$/m;
 
 /** Turns the names of an import into a declaration that takes them from `object`. */

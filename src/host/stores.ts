@@ -1,6 +1,7 @@
 // Node has no call that lists the stores in a snapshot, so this reads them where it keeps them. If
 // they have moved, it finds none, and a snapshot keeps just the stores that it was made with.
 import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
+import { NativePromise } from '../basics/promises.js';
 import { storeKeysOf } from './store-keys.js';
 
 type Holder = Record<symbol, unknown>;
@@ -13,6 +14,14 @@ const IS_MAPPED = !('_propagate' in AsyncLocalStorage.prototype);
 
 /** From Node 24 each change of a store copies all of them. Before, it changes the snapshot itself. */
 export const STORES_ARE_COPIED = IS_MAPPED && FRAME !== undefined;
+
+/**
+ * Whether calls can start in one snapshot, and leave nothing there for each other. Code with an async
+ * hook may keep state on the snapshot itself. Node tags promises only while there is such a hook.
+ */
+export function canShareSnapshots(): boolean {
+  return STORES_ARE_COPIED && Object.getOwnPropertySymbols(NativePromise.resolve()).length === 0;
+}
 
 function storesIn(snapshot: object): Map<Storage, unknown> | undefined {
   const stores = FRAME && ((snapshot as Holder)[FRAME] as Map<Storage, unknown> | undefined);

@@ -88,7 +88,7 @@ export class Call<Item, T> implements Frame, StandIn {
     const task = (this.task = new Task(this.work(), { loop, standIn: this }));
     this.root = task.rootScope;
     inheritAbandonDefault(task, () => taskOfScope(this.caller!.scope));
-    if (this.caller!.runningCount === 1) loop.scheduler.passHold(this.caller!, task);
+    loop.scheduler.passHold(this, task);
     if (!this.isStarting) this.watch(task);
     return task;
   }
@@ -119,8 +119,7 @@ export class Call<Item, T> implements Frame, StandIn {
   }
 
   private follow(promise: PromiseLike<T>): void {
-    // The calls hold the turn as one, so that it can go on as soon as the last has returned.
-    this.loop.scheduler.hold(this.caller);
+    this.loop.scheduler.hold(this);
     NativePromise.resolve(promise).then(
       (result) => this.returned(result),
       (error) => this.fiber().stepAfterGap(true, error),
@@ -133,9 +132,8 @@ export class Call<Item, T> implements Frame, StandIn {
     loop.tasks.delete(this);
     const caller = this.end();
     caller.succeeded(this, result);
-    if (caller.runningCount > 0) return;
-    loop.scheduler.release(caller);
-    loop.scheduler.hurry();
+    loop.scheduler.release(this);
+    if (caller.runningCount === 0) loop.scheduler.hurry();
   }
 
   /** The fiber that the task would have had from its start. */

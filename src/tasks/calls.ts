@@ -15,7 +15,7 @@ import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
 import { reportLateError, type Task } from '../core/task.js';
 import type { Body } from '../core/work.js';
-import { STORES_ARE_COPIED } from '../host/stores.js';
+import { canShareSnapshots } from '../host/stores.js';
 import { Call, type Caller } from './call.js';
 import { checkSource, Cursor, isPlainArray, type Pull, type Source } from './cursor.js';
 
@@ -69,7 +69,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
   constructor(mapping: Mapping<Item, T>, onResult: (result: T, index: number) => void) {
     this.#mapping = mapping;
     this.fn = mapping.fn;
-    this.#sharesEnvironment = STORES_ARE_COPIED && isPlainArray(mapping.items);
+    this.#sharesEnvironment = isPlainArray(mapping.items) && canShareSnapshots();
     this.#onResult = onResult;
     this.#freeSlots = mapping.concurrency;
   }

@@ -96,6 +96,10 @@ class PromptResults<Item, T> implements AsyncIterableIterator<T> {
     return this[OWN_ITERATOR].return();
   }
 
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.return();
+  }
+
   [Symbol.asyncIterator](): this {
     return this;
   }

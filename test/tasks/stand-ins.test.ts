@@ -24,7 +24,7 @@ import {
   type Work,
 } from 'asyncio-ts';
 import { setAbandonDefault } from '../../src/core/abandonment.js';
-import { Boom, collectUntil, forever, gate } from '../core/support.js';
+import { Boom, collectUntil, forever, gate, runProgram } from '../core/support.js';
 import { test } from '../support/harness.js';
 import { Random } from '../support/random.js';
 
@@ -288,3 +288,45 @@ test('a call inherits the default for abandonAfter that a request has', () =>
     await assert.rejects(request, TimeoutError);
     stuck.open();
   }));
+
+test('the ticks of the calls run before the map returns', () =>
+  run(async () => {
+    for (let round = 0; round < 20; round++) {
+      let ticks = 0;
+      await map(range(4), async () => process.nextTick(() => ticks++), { concurrency: 2 });
+      assert.equal(ticks, 4);
+    }
+  }));
+
+// In a process of its own, since the test runner has an async hook.
+test('calls over an array keep their state apart, with and without an async hook', async () => {
+  const { stdout, stderr } = await runProgram(`
+    import { AsyncLocalStorage, createHook, executionAsyncResource } from 'node:async_hooks';
+    const store = new AsyncLocalStorage();
+    const swapStore = async (item) => [store.getStore(), store.enterWith(item)][0];
+    console.log(String(await store.run('outer', () => aio.map(['a', 'b'], swapStore))));
+    const init = (_id, _type, _trigger, made) => (made.state = executionAsyncResource().state);
+    createHook({ init }).enable();
+    const swapState = async (item) => {
+      const { state = 'none' } = executionAsyncResource();
+      executionAsyncResource().state = item;
+      return state;
+    };
+    console.log(String(await aio.map(['a', 'b'], swapState)));`);
+  assert.equal(stdout + stderr, 'outer,outer\nnone,none\n');
+});
+
+test("an uncaught error in a tick of the last call does not upset Node's immediates", async () => {
+  const { stdout, stderr } = await runProgram(`
+    import { setImmediate } from 'node:timers/promises';
+    process.on('uncaughtException', (error) => error === 'expected' || process.exit(1));
+    async function call() {
+      const last = setImmediate();
+      aio.getRunningLoop().callSoon(() => {});
+      await last;
+      process.nextTick(() => { throw 'expected'; });
+    }
+    for (let round = 0; round < 100; round++) await aio.map([1], () => setImmediate().then(call));
+    console.log('done');`);
+  assert.equal(stdout + stderr, 'done\n');
+});

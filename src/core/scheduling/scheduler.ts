@@ -1,6 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Deque } from '../../basics/deque.js';
-import { clearImmediate, realNow, setImmediate } from '../../host/timers.js';
+import { realNow, setImmediate } from '../../host/timers.js';
 import { afterMicrotasks, inMicrotask, inTransit } from './microtasks.js';
 import { Timer, Timers } from './timers.js';
 
@@ -74,7 +74,7 @@ export class Scheduler {
   readonly #timers = new Timers();
   #timersSet = 0;
   #closed = false;
-  #queuedTurn: NodeJS.Immediate | null = null;
+  #turnQueued = false;
   /** Steps left in the current iteration, or -1 between iterations. */
   #stepsLeft = -1;
   #sliceEnd = 0;
@@ -125,21 +125,23 @@ export class Scheduler {
 
   /** Makes sure that a turn is coming. */
   wake(): void {
-    if (this.inTurn || this.#queuedTurn !== null || !this.enabled) return;
-    this.#queuedTurn = setImmediate(this.#startTurn);
+    if (this.inTurn || this.#turnQueued || !this.enabled) return;
+    this.#turnQueued = true;
+    setImmediate(this.#startTurn);
   }
 
   /** Like `wake`, inside this call. Only for a callback after which Node runs ticks and microtasks. */
   turnNow(): void {
-    if (!this.inTurn && this.#queuedTurn === null) this.#startTurn();
+    if (!this.inTurn && !this.#turnQueued) this.#startTurn();
   }
 
-  /** For when nothing more is on its way: the queued turn may use what is left of the last slice. */
+  /**
+   * For when nothing more is on its way: a turn starts once the microtasks have run out, on what is
+   * left of the last slice. The queued turn stays, since to clear an immediate can hang Node's loop.
+   */
   hurry(): void {
-    if (this.#queuedTurn === null || !this.enabled || this.stopwatch.now() > this.#sliceEnd) return;
-    clearImmediate(this.#queuedTurn);
-    this.#queuedTurn = null;
-    // Held until the microtasks have run out, as a turn is that has woken async code.
+    if (!this.#turnQueued || this.inTurn || !this.enabled) return;
+    if (this.stopwatch.now() > this.#sliceEnd) return;
     this.inTurn = true;
     this.#holder = SEVERAL;
     this.#runTurn();
@@ -206,8 +208,8 @@ export class Scheduler {
   }
 
   readonly #startTurn = (): void => {
-    this.#queuedTurn = null;
-    if (!this.enabled) return;
+    this.#turnQueued = false;
+    if (!this.enabled || this.inTurn) return;
     this.inTurn = true;
     this.#sliceEnd = this.stopwatch.now() + SLICE_MS;
     this.#nextPoll = 0;
