@@ -293,7 +293,8 @@ test('the ticks of the calls run before the map returns', () =>
   run(async () => {
     for (let round = 0; round < 20; round++) {
       let ticks = 0;
-      await map(range(4), async () => process.nextTick(() => ticks++), { concurrency: 2 });
+      const call = () => Promise.resolve().then(() => process.nextTick(() => ticks++));
+      await map(range(4), call, { concurrency: 2 });
       assert.equal(ticks, 4);
     }
   }));
