@@ -28,8 +28,10 @@ async function underWine() {
 async function underQemu() {
   await installKoffi('--cpu=arm64');
   const node = armNode(scratch);
-  writeFileSync(join(app, 'exec-path.cjs'), `process.execPath = ${JSON.stringify(node)};`);
-  return { command: [node, '--require', './exec-path.cjs'] };
+  const preload = join(app, 'exec-path.cjs');
+  writeFileSync(preload, `process.execPath = ${JSON.stringify(node)};`);
+  // Through the environment, so that the children's children go through qemu too.
+  return { command: [node], env: { NODE_OPTIONS: `--require ${preload}` } };
 }
 
 const [emulator, ...roots] = process.argv.slice(2);
