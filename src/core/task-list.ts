@@ -1,12 +1,12 @@
 import type { Context, Values } from './context/context.js';
 import type { Task } from './task.js';
 
-/** A task, or a stand-in for one. The links have names that a user's subclass will not pick. */
+/** A task, or a stand-in for one. Its members have names that a user's subclass will not pick. */
 export interface TaskEntry {
   olderInLoop: TaskEntry | null;
   newerInLoop: TaskEntry | null;
   /** A stand-in makes its task, which takes its place in the list. */
-  toTask(): Task;
+  taskInLoop(): Task;
 }
 
 /** Running work that has no task yet, with what that task will have. */
@@ -52,7 +52,7 @@ export class TaskList implements Iterable<Task> {
   [Symbol.iterator](): Iterator<Task> {
     const entries: TaskEntry[] = [];
     for (let each = this.#oldest; each !== null; each = each.newerInLoop) entries.push(each);
-    return entries.map((each) => each.toTask()).values();
+    return entries.map((each) => each.taskInLoop()).values();
   }
 
   #join(older: TaskEntry | null, newer: TaskEntry | null): void {

@@ -105,7 +105,7 @@ export class Task<T = unknown> extends Future<T> {
   }
 
   /** @internal */
-  toTask(): Task {
+  taskInLoop(): Task {
     return this as Task;
   }
 

@@ -56,7 +56,7 @@ export class Call<Item, T> implements Frame, StandIn {
   }
 
   get scope(): Scope | null {
-    if (this.caller !== null) this.toTask();
+    if (this.caller !== null) this.taskInLoop();
     return this.root;
   }
 
@@ -82,7 +82,7 @@ export class Call<Item, T> implements Frame, StandIn {
   }
 
   /** Only for a call that has not ended. */
-  toTask(): Task<T> {
+  taskInLoop(): Task<T> {
     if (this.task !== null) return this.task;
     const { loop } = this;
     const task = (this.task = new Task(this.work(), { loop, standIn: this }));

@@ -77,7 +77,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
   /** Gives a task to each call that has none yet. */
   get tasks(): Task[] {
     const calls = this.#running.filter((call): call is Call<Item, T> => call?.isStarting === false);
-    return calls.sort((a, b) => a.index - b.index).map((call) => call.toTask());
+    return calls.sort((a, b) => a.index - b.index).map((call) => call.taskInLoop());
   }
 
   passOn(): boolean {
@@ -162,7 +162,7 @@ export class Calls<Item, T> implements Caller<Item, T> {
       if (!call.hasEnded) this.#remove(call);
       throw error;
     }
-    if (this.#areCancelled && !call.hasEnded) call.toTask().cancel();
+    if (this.#areCancelled && !call.hasEnded) call.taskInLoop().cancel();
   }
 
   environment(): Environment {
