@@ -66,7 +66,7 @@ export function withFrame<A, B, T>(frame: Frame | undefined, fn: Callee<A, B, T>
   return runWithFrame(new Environment(), frame, fn, a, b);
 }
 
-/** Calls `fn(a, b)` with `frame`, in a snapshot that serves no other frame. */
+/** Calls `fn(a, b)` with `frame`, in a snapshot that serves only this function from now on. */
 export function runWithFrame<A, B, T>(
   environment: Environment,
   frame: Frame | undefined,

@@ -34,11 +34,7 @@ export class Timers {
 
   get earliest(): Timer | null {
     const { first } = this.#line;
-    const top = this.#heap.earliest;
-    if (first === null || top === null) return first ?? top;
-    return (first.when === top.when ? first.order < top.order : first.when < top.when)
-      ? first
-      : top;
+    return first === null || this.#heap.hasOneBefore(first) ? this.#heap.earliest : first;
   }
 
   add(timer: Timer): void {
@@ -76,6 +72,10 @@ class TimerHeap {
 
   get earliest(): Timer | null {
     return this.#timers.length === 0 ? null : this.#timers[0];
+  }
+
+  hasOneBefore(timer: Timer): boolean {
+    return this.size > 0 && this.#isBefore(0, timer.when, timer);
   }
 
   add(timer: Timer): void {
