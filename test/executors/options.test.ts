@@ -14,6 +14,7 @@ import {
   TimeoutError,
   WorkerDiedError,
 } from 'asyncio-ts';
+import { explore } from 'asyncio-ts/testing';
 import { until } from '../process/support.js';
 import { test } from '../support/harness.js';
 import { jobsModule as module, open, sharedCells, waitAt } from './support.js';
@@ -49,6 +50,26 @@ for (const Pool of [ThreadPoolExecutor, ProcessPoolExecutor]) {
       assert.match(error.message, /initializer: no db/);
       assert.equal((error.cause as { code: string }).code, 'E_DB');
     });
+  });
+
+  test(`${Pool.name} with both options can be cancelled at each point`, async () => {
+    const initializer = { module, name: 'setPrefix' };
+    const options = { maxWorkers: 1, initializer, initargs: ['>'], terminateOnCancel: true };
+    const job = { module, name: 'withPrefix' };
+    let cancels = 0;
+    const work = () =>
+      new Pool(options).with(async (executor) => {
+        try {
+          const results = await gather(['a', 'b'].map((text) => executor.submit(job, text)));
+          assert.deepEqual(results, ['>a', '>b']);
+        } catch (error) {
+          cancels++;
+          assert.equal(await executor.submit(job, 'c'), '>c');
+          throw error;
+        }
+      });
+    await explore(work, { cancelAt: 'each', runs: 1 });
+    assert.ok(cancels > 0);
   });
 
   test(`${Pool.name} with terminateOnCancel stops a running job, and goes on`, async (t) => {
