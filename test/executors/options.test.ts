@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import {
   CancelledError,
   createTask,
@@ -121,6 +122,18 @@ test('a cancel at any turn of a job leaves a pool with terminateOnCancel usable'
       },
     ),
   ));
+
+test('a thread ends even if Node loses the first request to terminate it', (t) => {
+  const terminate = t.mock.method(Worker.prototype, 'terminate');
+  terminate.mock.mockImplementationOnce(async () => 1);
+  return run(async () => {
+    const executor = new ThreadPoolExecutor({ maxWorkers: 1, terminateOnCancel: true });
+    await executor.submit(() => {});
+    executor.submit(waitAt, sharedCells()).cancel();
+    await executor.shutdown();
+    assert.equal((terminate.mock.calls[0].this as Worker).threadId, -1);
+  });
+});
 
 test('bad options are refused by the constructor', () => {
   const unreadable = Object.defineProperty({}, 'a', {

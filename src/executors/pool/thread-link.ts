@@ -1,5 +1,6 @@
 import type { Worker, WorkerOptions } from 'node:worker_threads';
 import { withThreadFlags } from '../../host/threads.js';
+import { clearTimeout, setTimeout } from '../../host/timers.js';
 import { BindingGate } from '../../sys/binding-gate.js';
 import type { ThreadChannel } from './messages.js';
 import { tsxRegistration, type WorkerEntry, workerFlags } from './worker-entry.js';
@@ -25,6 +26,16 @@ function newThread(main: URL, options: WorkerOptions): Worker {
     return new Worker(main, options);
   }
   return withThreadFlags(workerFlags, (execArgv) => new Worker(main, { ...options, execArgv }));
+}
+
+/** A thread can run on after a request to terminate it, so that is repeated after these pauses. */
+const REPEAT_AFTER_MS = [50, 250, 1000];
+
+function terminate(thread: Worker, repeats = 0): void {
+  void thread.terminate();
+  if (repeats === REPEAT_AFTER_MS.length) return;
+  const timer = setTimeout(() => terminate(thread, repeats + 1), REPEAT_AFTER_MS[repeats]).unref();
+  thread.once('exit', () => clearTimeout(timer));
 }
 
 export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink {
@@ -73,7 +84,7 @@ export function startThread(entry: WorkerEntry, events: LinkEvents): WorkerLink 
     },
     stop(): void {
       thread.ref();
-      gate.shut(() => void thread.terminate());
+      gate.shut(() => terminate(thread));
     },
   };
 }
