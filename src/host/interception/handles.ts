@@ -1,6 +1,6 @@
 // A `net.Socket` does its I/O through a handle. `JSStream` is a native one whose I/O is done in
 // JavaScript, so all of node:net runs unchanged over it, and TLS, HTTP and HTTP/2 can attach to it.
-import type { Socket } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import { cannotSimulate, ownSymbol } from './unsupported.js';
 
 /** The native half of a `JSStream`. Statuses are 0 or a negative error number. */
@@ -47,7 +47,20 @@ export interface ServerMethods {
   close(): void;
 }
 
-/** The arguments of `_listen2`. A Unix path has the port -1. */
+/** The private methods through which every socket or server passes. */
+export const PASSAGES = {
+  /** Of a `TLSSocket`, with `WrapArguments`. */
+  wrapInTls: '_wrapHandle',
+  /** Of a `Socket`, beneath both `write` and `writev`. */
+  write: '_writeGeneric',
+  /** Of a `Server`, with `ListenArguments`. */
+  listen: '_listen2',
+};
+
+/** Without a handle, Node makes a real one. */
+export type WrapArguments = [socket: unknown, handle: object | undefined, ...rest: unknown[]];
+
+/** A Unix path has the port -1. */
 export type ListenArguments = [
   address: string | null,
   port: number | null,
@@ -67,6 +80,10 @@ export interface RawSocket extends Socket {
   _peername: unknown;
   _isStdio?: boolean;
   _reset(): void;
+}
+
+export interface RawServer extends Server {
+  _handle: object | null;
 }
 
 const STREAM_METHODS = [
@@ -101,9 +118,9 @@ export function probeHandles(): void {
   const ownerKey = ownSymbol(native ?? {}, 'owner_symbol');
   const needs: [object | null, ...string[]][] = [
     [native, 'readBuffer', 'emitEOF', 'finishWrite', 'finishShutdown'],
-    [Socket.prototype, '_writeGeneric', '_reset'],
-    [Server.prototype, '_listen2'],
-    [TLSSocket.prototype, '_wrapHandle'],
+    [Socket.prototype, PASSAGES.write, '_reset'],
+    [Server.prototype, PASSAGES.listen],
+    [TLSSocket.prototype, PASSAGES.wrapInTls],
   ];
   const isWhole = needs.every(([part, ...names]) => names.every((name) => part && name in part));
   if (!isWhole || !key || !ownerKey) throw cannotSimulate('sockets');
@@ -141,6 +158,11 @@ export function newStream(methods: StreamMethods): NativeStream {
   return new Stream(methods);
 }
 
+/** The handle that Node calls for `user`, which is that of TLS if it has any. */
+export function topHandle(user: RawSocket | RawServer): object | null {
+  return user._handle ?? null;
+}
+
 /** The handle of `socket`, beneath any TLS. */
 export function baseHandle(socket: RawSocket): object | null {
   let handle = socket._handle;
@@ -159,6 +181,17 @@ export function giveHandle(socket: RawSocket, native: NativeStream): void {
   const { Socket } = process.getBuiltinModule('node:net');
   socket._handle = socket._peername = null;
   Reflect.apply(Reflect.get(Socket.prototype, reinitialize), socket, [native]);
+}
+
+/** A server that has a handle before it listens makes no real one. */
+export function giveServerHandle(server: RawServer, handle: ServerMethods): void {
+  server._handle = handle;
+}
+
+/** `resetAndDestroy`, which Node refuses for any handle but a real TCP socket's. */
+export function resetSocket(socket: RawSocket): void {
+  if (socket.connecting) socket.once('connect', () => socket._reset());
+  else socket._reset();
 }
 
 /** The socket that Node has put over `native`. */

@@ -1,7 +1,12 @@
 // The little of node:http that has no public way in.
 import type { Agent, OutgoingMessage } from 'node:http';
 
-/** `_storeHeader` puts the head of a message together, and leaves it in `_header`. */
+/** The method that puts the head of a message together, and leaves it in `_header`. */
+export const STORE_HEAD = '_storeHeader';
+
+/** Every request passes this method of its agent, with its options as the second argument. */
+export const ADD_REQUEST = 'addRequest';
+
 export interface RawMessage extends OutgoingMessage {
   _header: string | null;
 }

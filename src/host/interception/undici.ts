@@ -91,6 +91,11 @@ export async function findUndici(): Promise<Undici> {
   return { agents, fastTimers: [...fastTimers].filter((each) => each !== null) };
 }
 
+/** When `timer` is due, and the call that its list would make then. */
+export function appointmentOf(timer: FastTimer): { milliseconds: number; fire: () => void } {
+  return { milliseconds: timer._idleTimeout, fire: () => timer._onTimeout(timer._timerArg) };
+}
+
 /** An agent with the options of `agent`, and no connections. */
 export function emptyCopyOf(agent: Dispatcher): Dispatcher {
   const options = Reflect.get(agent, ownSymbol(agent, 'options') ?? '');

@@ -1,5 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import {
+  appointmentOf,
   type Dispatcher,
   emptyCopyOf,
   type FastTimer,
@@ -23,7 +24,8 @@ function separateTimeouts(patches: Patches, prototype: FastTimer): void {
   const timers = new WeakMap<FastTimer, NodeJS.Timeout>();
   patches.intercept<FastTimer>(prototype, 'refresh', ({ self }) => {
     clearTimeout(timers.get(self));
-    timers.set(self, setTimeout(() => self._onTimeout(self._timerArg), self._idleTimeout).unref());
+    const { fire, milliseconds } = appointmentOf(self);
+    timers.set(self, setTimeout(fire, milliseconds).unref());
   });
   patches.intercept<FastTimer>(prototype, 'clear', ({ self, real }) =>
     timers.has(self) ? clearTimeout(timers.get(self)) : real(),

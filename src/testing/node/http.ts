@@ -1,6 +1,12 @@
 import type { Agent } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
-import { addDate, dropWaitingRequests, type RawMessage } from '../../host/interception/http.js';
+import {
+  ADD_REQUEST,
+  addDate,
+  dropWaitingRequests,
+  type RawMessage,
+  STORE_HEAD,
+} from '../../host/interception/http.js';
 import type { Life } from '../network/machine.js';
 import type { Patches } from './patches.js';
 import { dateOf } from './time.js';
@@ -32,7 +38,7 @@ function currentCaller(world: World): Caller {
 /** An agent can be shared by hosts, by runs and with real code. Its connections must not be. */
 function separatePools(patches: Patches): void {
   const { prototype } = process.getBuiltinModule('node:http').Agent;
-  patches.intercept<Agent>(prototype, 'addRequest', ({ world, self, args, real }) => {
+  patches.intercept<Agent>(prototype, ADD_REQUEST, ({ world, self, args, real }) => {
     const [request, options, ...rest] = args;
     if (typeof options !== 'object') return real();
     const { tag, agents } = currentCaller(world);
@@ -52,7 +58,7 @@ function dateResponses(patches: Patches): void {
   const now = (world: World): string => new Date(dateOf(world)).toUTCString();
   const { ServerResponse } = process.getBuiltinModule('node:http');
   type Response = RawMessage & { sendDate: boolean };
-  patches.intercept<Response>(ServerResponse.prototype, '_storeHeader', ({ world, self, real }) => {
+  patches.intercept<Response>(ServerResponse.prototype, STORE_HEAD, ({ world, self, real }) => {
     if (!self.sendDate) return real();
     self.sendDate = false;
     try {

@@ -1,11 +1,16 @@
-import type { Server } from 'node:net';
 import {
   baseHandle,
   claimHandle,
   giveHandle,
+  giveServerHandle,
   isRealSocket,
   type ListenArguments,
+  PASSAGES,
+  type RawServer,
   type RawSocket,
+  resetSocket,
+  topHandle,
+  type WrapArguments,
 } from '../../host/interception/handles.js';
 import type { Patches } from './patches.js';
 import { refusal } from './refusals.js';
@@ -34,26 +39,25 @@ function simulateClients(patches: Patches): void {
   const { prototype } = process.getBuiltinModule('node:net').Socket;
   const { TLSSocket } = process.getBuiltinModule('node:tls');
   patches.intercept<RawSocket>(prototype, 'connect', ({ world, self, args, real }) => {
-    if (self.destroyed || !self._handle) giveHandle(self, new SocketHandle(world).native);
+    if (self.destroyed || !topHandle(self)) giveHandle(self, new SocketHandle(world).native);
     else if (isRealSocket(self)) throw refusal(REAL_SOCKET, OPEN_IT_INSIDE);
     return real(withOneFamily(args));
   });
-  patches.intercept<RawSocket>(
+  patches.intercept<RawSocket, WrapArguments>(
     TLSSocket.prototype,
-    '_wrapHandle',
+    PASSAGES.wrapInTls,
     ({ world, self, args, real }) => {
       const [socket, handle, ...rest] = args;
       return real([socket, handle ?? claimHandle(self, new SocketHandle(world).native), ...rest]);
     },
   );
-  patches.intercept<RawSocket>(prototype, '_writeGeneric', ({ self, real }) => {
-    const handle = handleOf(self._handle);
+  patches.intercept<RawSocket>(prototype, PASSAGES.write, ({ self, real }) => {
+    const handle = handleOf(topHandle(self));
     return handle === undefined ? real() : handle.writeNow(real);
   });
   patches.intercept<RawSocket>(prototype, 'resetAndDestroy', ({ self, real }) => {
-    if (handleOf(self._handle) === undefined) return real();
-    if (self.connecting) self.once('connect', () => self._reset());
-    else self._reset();
+    if (handleOf(topHandle(self)) === undefined) return real();
+    resetSocket(self);
     return self;
   });
   for (const name of ['write', 'end']) {
@@ -66,12 +70,11 @@ function simulateClients(patches: Patches): void {
 
 function simulateServers(patches: Patches): void {
   const { prototype } = process.getBuiltinModule('node:net').Server;
-  type RawServer = Server & { _handle: object | null };
-  patches.intercept<RawServer, ListenArguments>(prototype, '_listen2', (call) => {
+  patches.intercept<RawServer, ListenArguments>(prototype, PASSAGES.listen, (call) => {
     const { world, self, args } = call;
     const fd = args[4];
-    if (self._handle || typeof fd === 'number') throw refusal(REAL_SOCKET, 'Listen on a port.');
-    self._handle = new ServerHandle(world, self, args);
+    if (topHandle(self) || typeof fd === 'number') throw refusal(REAL_SOCKET, 'Listen on a port.');
+    giveServerHandle(self, new ServerHandle(world, self, args));
     return call.real();
   });
 }
