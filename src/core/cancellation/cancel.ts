@@ -39,7 +39,21 @@ export class Cancel {
   #excused: Map<object, boolean> | null = null;
   #excuses = 0;
 
-  constructor(scope: Scope, message: string | undefined, site: CallSite | null, state: State) {
+  /** The scope's own running code asks for it. */
+  static fromWithin(scope: Scope, message: string | undefined, site: CallSite | null): Cancel {
+    return new Cancel(scope, message, site, 'own');
+  }
+
+  static fromOutside(scope: Scope, message: string | undefined, site: CallSite | null): Cancel {
+    return new Cancel(scope, message, site, 'new');
+  }
+
+  private constructor(
+    scope: Scope,
+    message: string | undefined,
+    site: CallSite | null,
+    state: State,
+  ) {
     this.scope = scope;
     this.message = message;
     this.#site = site;
@@ -65,9 +79,19 @@ export class Cancel {
     return this.is('own') || this.is('new') || this.is('overdue') || this.is('spreading');
   }
 
-  /** The same cancel, as it stands for some of the code that it has reached. */
-  copy(state: State): Cancel {
-    return new Cancel(this.scope, this.message, this.#site, state);
+  /** The copy for a fiber whose future has taken the cancel, and will fail with it. */
+  takenByFuture(): Cancel {
+    return this.#copy('passed');
+  }
+
+  /** The copy for a fiber that has to throw it by itself. */
+  leftToFiber(): Cancel {
+    return this.#copy('overdue');
+  }
+
+  /** The copy for the parallel branches of code that it has reached. */
+  spread(): Cancel {
+    return this.#copy('spreading');
   }
 
   /** Readies `error`, which comes of this cancel, to be thrown. */
@@ -110,6 +134,10 @@ export class Cancel {
     return true;
   }
 
+  #copy(state: State): Cancel {
+    return new Cancel(this.scope, this.message, this.#site, state);
+  }
+
   #move(from: State, to: State): void {
     if (this.#state === from) this.#state = to;
   }
@@ -120,7 +148,7 @@ export function lodge(cancel: Cancel, interrupted: boolean, missed: Scope[]): vo
   const { scope } = cancel;
   if (interrupted) {
     for (const each of missed) each.owed = cancel;
-    if (cancel.maySpread) scope.owed = cancel.copy('spreading');
+    if (cancel.maySpread) scope.owed = cancel.spread();
     scope.loop.scheduler.drainFirst();
   } else {
     scope.owed = cancel;
@@ -176,7 +204,7 @@ export function claimNow(scope: Scope): Cancel | null {
 
 function replaceDue(scope: Scope, spread: boolean): void {
   for (let each: Scope | null = scope; each !== null && !each.shielded; each = each.parent) {
-    if (each.owed?.isDue) each.owed = spread ? each.owed.copy('spreading') : null;
+    if (each.owed?.isDue) each.owed = spread ? each.owed.spread() : null;
   }
 }
 
@@ -192,7 +220,7 @@ export function holdSpreading(shield: Scope, parent: Scope): void {
 export function offerAgain(held: Cancel): void {
   const { scope } = held;
   if (scope.owed?.isDue) return;
-  const offer = (scope.owed = held.copy('spreading'));
+  const offer = (scope.owed = held.spread());
   const hadClosed = scope.closed;
   if (hadClosed) scope.reopen();
   scope.loop.scheduler.hold(null);
@@ -204,7 +232,7 @@ export function offerAgain(held: Cancel): void {
 
 /** Makes a cancel that was thrown due again, for the next real suspension. */
 export function rearm(scope: Scope, message: string | undefined): void {
-  if (!scope.owed?.isDue) (scope.owed = new Cancel(scope, message, null, 'own')).putOff();
+  if (!scope.owed?.isDue) (scope.owed = Cancel.fromWithin(scope, message, null)).putOff();
 }
 
 /** An error takes the place of a cancel from outside, so that one is thrown again later. */

@@ -159,7 +159,9 @@ export class Scope extends LinkedList<Member> implements Frame {
 
   cancel(message?: string, site: CallSite | null = null): void {
     this.cancelCount++;
-    const cancel = new Cancel(this, message, site, this.task?.isCalling() ? 'own' : 'new');
+    const cancel = this.task?.isCalling()
+      ? Cancel.fromWithin(this, message, site)
+      : Cancel.fromOutside(this, message, site);
     const missed: Scope[] = [];
     const signalled: Scope[] = [];
     let interrupted = false;

@@ -180,9 +180,9 @@ export abstract class Fiber implements Listener {
   interrupt(cancel: Cancel): void {
     if (this.blocker?.abortsSignal) cancel.abortedSignal();
     if (this.blocker?.cancel(cancel.message)) {
-      this.interruption ??= cancel.copy('passed');
+      this.interruption ??= cancel.takenByFuture();
     } else {
-      this.interruption = cancel.copy('overdue');
+      this.interruption = cancel.leftToFiber();
       this.blocker?.breakRing?.(this);
     }
   }

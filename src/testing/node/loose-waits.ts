@@ -26,7 +26,7 @@ export class LooseWaits implements StepObserver {
       const fiber = step as Fiber;
       if ((life && owner !== life) || fiber.scope?.task) continue;
       const scope = new Scope(fiber.loop, currentContext(), null, null, false);
-      fiber.interrupt(new Cancel(scope, message, null, 'overdue'));
+      fiber.interrupt(Cancel.fromOutside(scope, message, null));
     }
   }
 }
