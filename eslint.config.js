@@ -45,6 +45,17 @@ const zones = [
 const noOwnName = { regex: '^asyncio-ts', message: 'Import the file, not the package.' };
 const noKoffi = { regex: '^koffi', message: 'Only src/sys loads koffi.' };
 
+const PRIVATE_NAME = '/^_[a-z]/';
+const noNodePrivates = {
+  selector: `MemberExpression[property.name=${PRIVATE_NAME}], Literal[value=${PRIVATE_NAME}]`,
+  message: "Only src/host uses Node's private members. Add a function there.",
+};
+const noOwedChanges = {
+  selector: 'AssignmentExpression > MemberExpression.left[property.name="owed"]',
+  message: 'Only cancellation/cancel.ts changes what a scope owes. Add a transition there.',
+};
+const refusing = (...patterns) => ({ 'no-restricted-syntax': ['error', ...patterns] });
+
 export default defineConfig(
   { ignores: ['dist/', '.test-build/'] },
   js.configs.recommended,
@@ -75,8 +86,11 @@ export default defineConfig(
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
       'no-restricted-imports': ['error', { patterns: [noOwnName, noKoffi] }],
+      ...refusing(noNodePrivates, noOwedChanges),
     },
   },
+  { files: ['src/host/**/*.ts'], rules: refusing(noOwedChanges) },
+  { files: ['src/core/cancellation/cancel.ts'], rules: refusing(noNodePrivates) },
   {
     files: ['src/sys/**/*.ts'],
     rules: { 'no-restricted-imports': ['error', { patterns: [noOwnName] }] },
