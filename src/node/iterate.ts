@@ -40,6 +40,7 @@ class Iteration<Item> implements CancellableIterator<Item> {
   readonly #cursor: Cursor<Item>;
   /** The latest step of a source that is an async generator. */
   #generatorStep: Promise<unknown> | null = null;
+  #openPulls = 0;
   #isOver = false;
 
   constructor(source: Source<Item>) {
@@ -75,6 +76,7 @@ class Iteration<Item> implements CancellableIterator<Item> {
   }
 
   *#pull(): Coroutine<Result<Item>> {
+    this.#openPulls++;
     try {
       const cancel = takeOverdueCancel(currentScope());
       if (cancel !== null) yield* throwOverdue(cancel);
@@ -89,7 +91,7 @@ class Iteration<Item> implements CancellableIterator<Item> {
       // A source that is closed in the middle of a pull may fail that pull.
       if (!this.#isOver) throw error;
     } finally {
-      this.#generatorStep = null;
+      if (--this.#openPulls === 0) this.#generatorStep = null;
     }
     this.#isOver = true;
     return { done: true, value: undefined };

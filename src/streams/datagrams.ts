@@ -2,6 +2,7 @@ import { checkInteger, RuntimeError } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
+import { PullOrder } from '../core/coroutines/pull-order.js';
 import { currentLoop } from '../core/current-loop.js';
 import { DATAGRAM_OPTIONS } from '../io/connections/known-options.js';
 import type { Connected, DatagramEndpointOptions } from '../io/options.js';
@@ -87,8 +88,9 @@ export class DatagramEndpoint implements AsyncIterable<Datagram>, AsyncDisposabl
 
   [Symbol.asyncIterator](): AsyncIterator<Datagram, undefined> {
     const iteration = { isOver: false };
+    const order = new PullOrder<IteratorResult<Datagram, undefined>>();
     return {
-      next: () => operation('endpoint.receive', this.#next(iteration), 'leaf'),
+      next: () => order.add(operation('endpoint.receive', this.#next(iteration), 'leaf')),
       return: () => {
         iteration.isOver = true;
         this.#inbox.wakeReceivers();

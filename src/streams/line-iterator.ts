@@ -1,6 +1,7 @@
 import { openScope } from '../core/cancellation/scope.js';
 import { frames } from '../core/context/frame.js';
 import type { Step } from '../core/coroutines/operation.js';
+import { PullOrder } from '../core/coroutines/pull-order.js';
 import { Waiter } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { LineFormat } from './line-formats.js';
@@ -15,6 +16,7 @@ export class LineIterator<T> implements AsyncIterableIterator<T, undefined> {
   waiter: Waiter | null = null;
   readonly source: Source;
   readonly format: LineFormat<T>;
+  private readonly order = new PullOrder<Result<T>>();
 
   constructor(source: Source, format: LineFormat<T>) {
     this.source = source;
@@ -24,15 +26,15 @@ export class LineIterator<T> implements AsyncIterableIterator<T, undefined> {
   /** A line that is buffered comes as a settled promise, which costs far less than an operation. */
   next(): Promise<Result<T>> {
     const { input } = this.source;
-    if (this.isClosed || input.queue.size === 0 || input.hasWaitingRead)
-      return new Pull(this, false);
+    if (this.isClosed || input.queue.size === 0 || input.hasWaitingRead || !this.order.isClear())
+      return this.pull(false);
     const frame = frames.getStore();
     const scope = openScope(frame);
-    if (scope?.peekCancel()) return new Pull(this, false);
+    if (scope?.peekCancel()) return this.pull(false);
     const { scheduler } = currentLoop(frame);
-    if (scheduler.spendIoBudget()) return new Pull(this, true);
+    if (scheduler.spendIoBudget()) return this.pull(true);
     const value = this.format.takeBuffered(input);
-    if (value === null) return new Pull(this, false);
+    if (value === null) return this.pull(false);
     scheduler.hold(scope?.task ?? null);
     return Promise.resolve({ done: false, value });
   }
@@ -46,6 +48,10 @@ export class LineIterator<T> implements AsyncIterableIterator<T, undefined> {
 
   [Symbol.asyncIterator](): this {
     return this;
+  }
+
+  private pull(mustYield: boolean): Promise<Result<T>> {
+    return this.order.add(new Pull(this, mustYield));
   }
 }
 

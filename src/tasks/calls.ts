@@ -9,7 +9,7 @@ import type { Context } from '../core/context/context.js';
 import { Environment } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { operation } from '../core/coroutines/operation.js';
-import { JoinWaiter, Waiter } from '../core/coroutines/waiter.js';
+import { JoinWaiter, Waiter, waitOn } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
@@ -221,10 +221,6 @@ export class Calls<Item, T> implements Caller<Item, T> {
   #noteError(error: unknown): void {
     if (!isCancellation(error)) this.#errors.push(error);
   }
-}
-
-function* waitOn(waiter: Waiter): Coroutine<void> {
-  yield waiter;
 }
 
 /**

@@ -74,8 +74,8 @@ export class Cursor<Item> {
   readonly #source: Source<Item>;
   readonly #iterator: Iterator<Item> | AsyncIterator<Item>;
   readonly #caller: string;
-  /** Whether the source is still in a `next` that nobody waits for. */
-  #isPulling = false;
+  /** The latest `next` of the source, until it has been seen to end. */
+  #openPull: Pull<Item> | null = null;
 
   constructor(source: Source<Item>, caller: string) {
     this.#source = source;
@@ -91,21 +91,23 @@ export class Cursor<Item> {
   *pull(step = this.next()): Coroutine<IteratorResult<Item>> {
     if (step instanceof Operation) return yield* step;
     if (!isPromiseLike(step)) return step;
-    this.#isPulling = true;
+    this.#openPull = step;
     // An async generator begins its wait in a microtask. A cancel that came first would miss it.
     currentLoop().scheduler.hold(null);
     const result = yield* wrapFuture(step as Promise<IteratorResult<Item>>);
-    this.#isPulling = false;
+    if (this.#openPull === step) this.#openPull = null;
     return result;
   }
 
   /** Lets the source clean up, as leaving a `for await` would. */
   *close(): Coroutine<void> {
-    if (!this.#isPulling) return void (yield* perform(() => this.#iterator.return?.()));
+    const closing = this.#iterator.return?.();
+    if (this.#openPull === null || closing instanceof Operation)
+      return void (yield* perform(() => closing));
     // A generator only queues `return` behind its `next`, so this cannot be waited for.
     const loop = currentLoop();
     const message = `The source of ${this.#caller}() failed to close`;
-    NativePromise.resolve(this.#iterator.return?.()).catch((exception) =>
+    NativePromise.resolve(closing).catch((exception) =>
       loop.callExceptionHandler({ message, exception }),
     );
     // A Node stream's iterator is such a generator, and would take and drop one more item.

@@ -7,6 +7,7 @@ import { currentScope, openScope } from '../core/cancellation/scope.js';
 import { frames } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
+import { PullOrder } from '../core/coroutines/pull-order.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { Body } from '../core/work.js';
 import { checkMapping } from './calls.js';
@@ -38,14 +39,16 @@ const dropped = new FinalizationRegistry<{ close(): void }>((feed) => feed.close
 /** Apart from its feed, which that task keeps alive. */
 class Results<Item, T> implements ImapResults<T> {
   readonly #feed: Feed<Item, T>;
+  readonly #order: PullOrder<IteratorResult<T, undefined>>;
 
   constructor(feed: Feed<Item, T>) {
     this.#feed = feed;
+    this.#order = new PullOrder((cancel) => feed.take({ cancel }));
     dropped.register(this, feed);
   }
 
   next(): Operation<IteratorResult<T, undefined>> {
-    return new Next(this.#feed, this);
+    return this.#order.add(new Next(this.#feed, this));
   }
 
   return(): Operation<IteratorResult<T, undefined>> {
@@ -55,7 +58,7 @@ class Results<Item, T> implements ImapResults<T> {
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    return new PromptResults(this.#feed, this);
+    return new PromptResults(this.#feed, this.#order, this);
   }
 
   get [OWN_ITERATOR](): this {
@@ -76,15 +79,21 @@ class Results<Item, T> implements ImapResults<T> {
 class PromptResults<Item, T> implements AsyncIterableIterator<T> {
   readonly [OWN_ITERATOR]: ImapResults<T>;
   readonly #feed: Feed<Item, T>;
+  readonly #order: PullOrder<IteratorResult<T, undefined>>;
 
-  constructor(feed: Feed<Item, T>, results: ImapResults<T>) {
+  constructor(
+    feed: Feed<Item, T>,
+    order: PullOrder<IteratorResult<T, undefined>>,
+    results: ImapResults<T>,
+  ) {
     this[OWN_ITERATOR] = results;
     this.#feed = feed;
+    this.#order = order;
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
     const feed = this.#feed;
-    if (!feed.hasResult()) return this[OWN_ITERATOR].next();
+    if (!feed.hasResult() || !this.#order.isClear()) return this[OWN_ITERATOR].next();
     const frame = frames.getStore();
     const scope = openScope(frame);
     if (scope?.peekCancel()) return this[OWN_ITERATOR].next();

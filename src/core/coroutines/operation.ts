@@ -21,7 +21,7 @@ import { expectStart, noteStart } from './neglect.js';
 import { currentLoop, loopOf } from './running-loop.js';
 import { NO_STEP, subscribe, Thenable, type Yielded } from './thenable.js';
 import { forgetUnobserved, trackUnobserved } from './unobserved.js';
-import { WaitList } from './waiter.js';
+import { type Waiter, WaitList } from './waiter.js';
 
 export type Step<T> = IteratorResult<Suspension | undefined, T>;
 
@@ -86,6 +86,16 @@ export abstract class Operation<T> extends Thenable<T> {
   close(): void {
     if (this.origin !== null) forgetUnobserved(this);
     noteStart(this);
+  }
+
+  /** @internal */
+  get hasEnded(): boolean {
+    return this.phase >= RETURNED;
+  }
+
+  /** @internal A wait for its end, which neither starts it nor gives its outcome. */
+  endIfRunning(): Waiter | null {
+    return this.phase === RUNNING ? ((this.ending ??= new WaitList()) as WaitList).add() : null;
   }
 
   /** The call as it was written, such as `sleep(60)`. */
@@ -205,7 +215,8 @@ export abstract class Operation<T> extends Thenable<T> {
 
   /** @internal */
   private *followFirstRun(): Coroutine<T> {
-    if (this.phase === RUNNING) yield ((this.ending ??= new WaitList()) as WaitList).add();
+    const end = this.endIfRunning();
+    if (end !== null) yield end;
     if (this.phase === THREW) throw this.ending;
     return this.ending as T;
   }

@@ -1,6 +1,7 @@
 import { cancelledError } from '../cancellation/cancelled-error.js';
 import type { Steps } from './fiber.js';
 import { Operation, type Step } from './operation.js';
+import { PullOrder } from './pull-order.js';
 import { Waiter } from './waiter.js';
 
 type Result<T> = IteratorResult<T, undefined>;
@@ -55,6 +56,7 @@ export class Pulls<T> implements AsyncIterableIterator<T, undefined> {
   readonly waiting = new Set<Pull<T>>();
   isClosed = false;
   readonly #name: string;
+  readonly #order = new PullOrder<Result<T>>();
 
   /** `pull` gives the steps for one item. They must lose nothing when a cancel is thrown in. */
   constructor(name: string, pull: () => Steps<Result<T>>) {
@@ -63,7 +65,7 @@ export class Pulls<T> implements AsyncIterableIterator<T, undefined> {
   }
 
   next(): Operation<Result<T>> {
-    return new Pull(this.#name, this);
+    return this.#order.add(new Pull(this.#name, this));
   }
 
   async return(): Promise<Result<T>> {

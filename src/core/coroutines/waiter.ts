@@ -1,6 +1,6 @@
 import { LinkedList } from '../../basics/linked-list.js';
 import { cancelledError } from '../cancellation/cancelled-error.js';
-import type { Blocker, Fiber, Listener, Suspension } from './fiber.js';
+import type { Blocker, Coroutine, Fiber, Listener, Suspension } from './fiber.js';
 
 const WAITING = 0;
 const WOKEN = 1;
@@ -90,6 +90,11 @@ export class Waiter implements Blocker, Suspension {
     fiber?.loop.scheduler.enqueue(fiber);
     return true;
   }
+}
+
+/** The steps of an operation that does nothing but wait, and so gives the wait its name. */
+export function* waitOn(waiter: Waiter): Coroutine<void> {
+  yield waiter;
 }
 
 /** A wait for `futures` to end, through which `abandonAfter` can see what holds them up. */
