@@ -1,5 +1,6 @@
 // A call that only waits for other libraries' promises, and succeeds, never looks at its task. So it
 // stands in for that task until something asks for its scope, or lists the tasks of its loop.
+import { inspect } from 'node:util';
 import { NativePromise } from '../basics/promises.js';
 import { inheritAbandonDefault } from '../core/abandonment.js';
 import type { Crew } from '../core/cancellation/crew.js';
@@ -93,6 +94,11 @@ export class Call<Item, T> implements Frame, StandIn {
     return task;
   }
 
+  /** Before Node 24, to log any promise is to log its frame, and this one holds the user's item. */
+  [inspect.custom](): string {
+    return `<Call ${this.index}>`;
+  }
+
   /** The first step of a call that has no task. */
   run(): void {
     runWithFrame(this.caller!.environment(), this, Call.callAndFollow<Item, T>, this, undefined);
@@ -133,7 +139,7 @@ export class Call<Item, T> implements Frame, StandIn {
     const caller = this.end();
     caller.succeeded(this, result);
     loop.scheduler.release(this);
-    if (caller.runningCount === 0) loop.scheduler.hurry();
+    if (caller.runningCount === 0 && !this.isStarting) loop.scheduler.hurry();
   }
 
   /** The fiber that the task would have had from its start. */

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import {
   allTasks,
   CancelledError,
@@ -9,6 +10,7 @@ import {
   createTask,
   currentTask,
   formatTaskTree,
+  getEventLoop,
   getRunningLoop,
   imap,
   map,
@@ -330,4 +332,20 @@ test("an uncaught error in a tick of the last call does not upset Node's immedia
     for (let round = 0; round < 100; round++) await aio.map([1], () => setImmediate().then(call));
     console.log('done');`);
   assert.equal(stdout + stderr, 'done\n');
+});
+
+test('to log a promise shows neither the item of a call nor any variable', () =>
+  run(async () => {
+    new ContextVar('variable').set('secret');
+    const show = () => inspect(Promise.resolve(), { depth: 4 });
+    for (const shown of [show(), ...(await map(['secret'], show))])
+      assert.doesNotMatch(shown, /secret/);
+  }));
+
+test('a map of plain functions starts no turn of the loop', async (t) => {
+  const loop = getEventLoop();
+  t.mock.method(loop.scheduler.stopwatch, 'now', () => 0);
+  loop.callSoon(() => {});
+  await map([1], (item) => item);
+  assert.equal(loop.scheduler.inTurn, false);
 });

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { CallSite } from './call-site.js';
 import { type Linked, LinkedList } from '../../basics/linked-list.js';
 import { asContext, type Context, currentContext, type Values } from '../context/context.js';
@@ -135,6 +136,11 @@ export class Scope extends LinkedList<Member> implements Frame {
   /** Whether this is the scope of `detached` code, which no cancel ever reaches. */
   get isDetached(): boolean {
     return this.shielded && this.parent === null && this.task === null;
+  }
+
+  /** Before Node 24, to log any promise is to log its frame. */
+  [inspect.custom](): string {
+    return `<Scope of ${this.task?.label() ?? 'no task'}>`;
   }
 
   withExtras(): ScopeExtras {
