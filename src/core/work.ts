@@ -58,6 +58,12 @@ export function checkWork(work: unknown, caller: string): void {
   );
 }
 
+/** For a callback, which an operation or a future cannot stand for. */
+export function checkBody(body: unknown, caller: string): void {
+  checkFunction(body, caller);
+  checkWork(body, caller);
+}
+
 /** What the call of some work has given. */
 export type StartKind = 'awaitable' | 'promise' | 'value';
 

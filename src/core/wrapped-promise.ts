@@ -72,11 +72,11 @@ export class WrappedPromise<T> extends Future<T> implements Follower {
     this.#scope = null;
   }
 
-  /** Another waiter, who is already in the ready queue, may still take the value. */
+  /** An error is dropped, as a later one is. A waiter in the ready queue may still take the value. */
   protected override overtaken(): void {
+    const outcome = super.takeOutcome();
     if (this.#onLate === null || this.isFailure()) return;
-    const value = super.takeOutcome() as T;
-    this.loop.scheduler.enqueue({ run: () => this.#giveLate(value) });
+    this.loop.scheduler.enqueue({ run: () => this.#giveLate(outcome as T) });
   }
 
   #settle(failed: boolean, outcome: unknown): void {

@@ -41,8 +41,9 @@ function* callWithSignal<T>(call: (signal: AbortSignal) => PromiseLike<T> | T): 
   try {
     return yield* future;
   } catch (error) {
-    // The cancel came just after the value, which nobody will get: a response must still be closed.
-    if (!future.isFailure()) future.abort();
+    // A cancel can come just after the outcome, which it drops: a response must still be closed.
+    if (future.isFailure()) future.takeOutcome();
+    else future.abort();
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 import { type Delay, toSeconds } from '../basics/delay.js';
-import { checkFunction, checkInteger, describeValue } from '../basics/errors.js';
+import { checkInteger, describeValue } from '../basics/errors.js';
 import { checkOptions } from '../basics/option-names.js';
 import { callSiteOf } from '../core/cancellation/call-site.js';
 import { isCancellation } from '../core/cancellation/cancelled-error.js';
@@ -7,7 +7,7 @@ import { currentScope } from '../core/cancellation/scope.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { mustBeAwaited, type Operation, operation } from '../core/coroutines/operation.js';
 import { currentLoop } from '../core/current-loop.js';
-import { type Body, checkWork, perform } from '../core/work.js';
+import { type Body, checkBody, checkWork, perform } from '../core/work.js';
 import { sleep } from './sleep.js';
 import { throwIfCancelled } from './throw-if-cancelled.js';
 
@@ -40,6 +40,15 @@ function checkNumber(value: number, name: string, minimum: number, maximum = Inf
   throw new ErrorClass(`${name} must be a finite number ${range}, but is ${describeValue(value)}.`);
 }
 
+/** A built-in error class can be called, and its result would say yes to every error. */
+function checkPredicate(when: Policy['when']): void {
+  checkBody(when, 'when');
+  if (when.prototype !== Error.prototype && !(when.prototype instanceof Error)) return;
+  throw new TypeError(
+    `when needs a predicate, but got a class. Pass (error) => error instanceof ${when.name}.`,
+  );
+}
+
 function policyOf(options: RetryOptions): Policy {
   checkOptions(options, 'retry', NAMES);
   const { attempts = 3, factor = 2, jitter = 0.5, when = () => true, onRetry = () => {} } = options;
@@ -50,14 +59,22 @@ function policyOf(options: RetryOptions): Policy {
   checkNumber(factor, 'factor', 1);
   if (maxDelay !== Infinity) checkNumber(maxDelay, 'maxDelay', 0);
   checkNumber(jitter, 'jitter', 0, 1);
-  checkFunction(when, 'when');
-  checkFunction(onRetry, 'onRetry');
+  checkPredicate(when);
+  checkBody(onRetry, 'onRetry');
   return { attempts, delay, factor, maxDelay, jitter, when, onRetry };
 }
 
 function cancelsSoFar(): number {
   const scope = currentScope();
   return scope === null ? 0 : scope.cancelCount + scope.outerCancels();
+}
+
+/** Throws unless the caller is still uncancelled, after an attempt that failed with `error`. */
+function stopIfCancelled(error: unknown, earlierCancels: number): void {
+  // A group whose clean-up fails puts its cancel off like this, so that the error is heard first.
+  if (!currentScope()?.peekCancel()?.is('own')) throwIfCancelled();
+  // The cancel was swallowed or turned into `error`, and nothing would stop a further attempt.
+  if (cancelsSoFar() > earlierCancels) throw error;
 }
 
 function* attemptInTurn<T>(body: Body<T, [number]>, policy: Policy): Coroutine<T> {
@@ -69,11 +86,10 @@ function* attemptInTurn<T>(body: Body<T, [number]>, policy: Policy): Coroutine<T
     } catch (error) {
       if (isCancellation(error) || attempt === attempts) throw error;
       if (!(yield* perform<boolean>(() => when(error, attempt)))) throw error;
-      throwIfCancelled();
-      // The body has turned a cancel into another error, and nothing would throw it a second time.
-      if (cancelsSoFar() > earlierCancels) throw error;
+      stopIfCancelled(error, earlierCancels);
       const seconds = Math.min(backOff, maxDelay) * (1 - jitter * currentLoop().random());
       yield* perform(() => onRetry(error, attempt, seconds));
+      stopIfCancelled(error, earlierCancels);
       yield* sleep(seconds);
     }
   }

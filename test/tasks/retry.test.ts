@@ -1,13 +1,17 @@
 import assert from 'node:assert/strict';
 import {
+  abortable,
   CancelledError,
   createTask,
+  ExceptionGroup,
   retry,
   type RetryOptions,
   run,
   sleep,
+  taskGroup,
   timeout,
   TimeoutError,
+  wrapFuture,
 } from 'asyncio-ts';
 import { explore, SimulatedEventLoop } from 'asyncio-ts/testing';
 import {
@@ -129,6 +133,35 @@ inBothStyles('a cancel that the body turns into another error is not retried', f
   assert.equal(attempts, 1);
 });
 
+inBothStyles('no attempt follows a cancel that a callback has swallowed', function* () {
+  const swallows = () =>
+    forever().then(
+      () => true,
+      () => true,
+    );
+  for (const options of [{ when: swallows }, { onRetry: swallows }]) {
+    let attempts = 0;
+    const body = () => Promise.reject(new Boom(String(++attempts)));
+    assert.equal(
+      (yield* fails(
+        timeout(1, () => retry(body, options)),
+        Boom,
+      )).message,
+      '1',
+    );
+  }
+});
+
+inBothStyles("the errors of a cancelled attempt's clean-up are thrown", function* () {
+  const child = () => forever().finally(() => Promise.reject(new Boom()));
+  const body = () => taskGroup((group) => void group.createTask(child));
+  const { errors } = yield* fails(
+    timeout(1, () => retry(body)),
+    ExceptionGroup,
+  );
+  assert.deepEqual([errors, now()], [[new Boom()], 1]);
+});
+
 inBothStyles('the cancel of a task that the body awaits is not retried', function* () {
   const other = createTask(forever);
   other.cancel();
@@ -174,6 +207,14 @@ test('retry can be cancelled at each point', async () => {
   await explore(async () => assert.equal(await retry(flaky, options), 3), { cancelAt: 'each' });
 });
 
+test('a cancel drops the error of a bridged promise, however close they come', async () => {
+  const bridges = [wrapFuture, (promise: Promise<unknown>) => abortable(() => promise)];
+  for (const bridge of bridges) {
+    const flaky = (attempt: number) => attempt === 3 || bridge(Promise.reject(new Boom()));
+    await explore(() => retry(flaky), { cancelAt: 'each', runs: 1 });
+  }
+});
+
 test('retry checks its arguments at the call', () => {
   const wrong: [unknown, RegExp][] = [
     [{ attempts: 0 }, /attempts must be an integer of at least 1/],
@@ -186,6 +227,9 @@ test('retry checks its arguments at the call', () => {
     [{ jitter: 1.5 }, /jitter must be a finite number from 0 to 1/],
     [{ jitter: true }, /jitter must be/],
     [{ when: true }, /when\(\) needs a function/],
+    [{ when: TypeError }, /error instanceof TypeError/],
+    [{ when: Error }, /when needs a predicate/],
+    [{ onRetry: async function* () {} }, /async generator function/],
     [{ onRetry: 'log' }, /onRetry\(\) needs a function/],
     [{ retries: 3 }, /has no option "retries"/],
     [3, /takes its options as one object/],
