@@ -12,6 +12,19 @@ import { untilDone } from './until-done.js';
 /** What a child of `group.start` calls, once, when it is ready. */
 export type Started<T> = (...args: undefined extends T ? [value?: T] : [value: T]) => void;
 
+/** Cancels a child that has not started, and waits for its end or for a further cancel. */
+function* stop(group: TaskGroup, task: Task): Coroutine<void> {
+  if (task.cancelling() === 0) task.cancel();
+  try {
+    if (!task.done()) yield* untilDone(task);
+  } catch (cancel) {
+    if (task.done()) return;
+    // With its caller gone, its failure is the group's.
+    group.starting.delete(task);
+    throw cancel;
+  }
+}
+
 export function* startAndWait<T>(
   group: TaskGroup,
   body: Body<unknown, [Started<T>]>,
@@ -36,15 +49,10 @@ export function* startAndWait<T>(
   try {
     yield waiter;
   } catch (cancel) {
-    // From here on its failure is the group's, unless the group has already left it to the caller.
-    const isLeftToCaller = !group.starting.delete(task) && ready === null;
-    if (isLeftToCaller && task.isFailure() && !task.cancelled()) {
-      rearmOuterCancel(currentScope());
-      throw task.takeOutcome();
-    }
-    if (ready === null && task.cancelling() === 0) task.cancel();
-    if (ready === null && !task.done()) yield* untilDone(task);
-    throw cancel;
+    if (ready === null) yield* stop(group, task);
+    if (ready !== null || !task.isFailure() || task.cancelled()) throw cancel;
+    rearmOuterCancel(currentScope());
+    throw task.takeOutcome();
   } finally {
     task.removeListener(listener);
   }

@@ -3,9 +3,11 @@ import { checkFunction, RuntimeError } from '../basics/errors.js';
 import { summarizedGroup } from '../basics/exception-group.js';
 import { checkOptions } from '../basics/option-names.js';
 import { type AbandonOptions, checkAbandonAfter, limitOf } from '../core/abandonment.js';
+import { checkSignal } from '../core/abort-link.js';
 import { type Cancel, claimNow, rearmOuterCancel } from '../core/cancellation/cancel.js';
 import { asCancellation, isCancellation } from '../core/cancellation/cancelled-error.js';
 import { Scope } from '../core/cancellation/scope.js';
+import { checkContext } from '../core/context/context.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { mustBeAwaited, Operation, operation } from '../core/coroutines/operation.js';
 import { JoinWaiter } from '../core/coroutines/waiter.js';
@@ -16,11 +18,14 @@ import type { ProxyListener } from '../core/hooks.js';
 import { taskOfScope } from '../core/scope-views.js';
 import { ScopedWork } from '../core/scoped-work.js';
 import { reportLateError, type Task, type TaskOptions } from '../core/task.js';
-import { type Body, checkWork, perform, type Work } from '../core/work.js';
+import { type Body, checkBody, checkWork, perform, type Work } from '../core/work.js';
 import { startAndWait, type Started } from './group-start.js';
 
 export interface TaskGroupOptions extends AbandonOptions {
-  /** Gets each child's failure, which then cancels nobody. If it throws, the group fails with that. */
+  /**
+   * Gets each child's failure, which then cancels nobody. If it throws, the group fails with that. It
+   * counts as clean-up: the group waits for it, and does not cancel it.
+   */
   onError?: (error: unknown, task: Task) => unknown;
 }
 
@@ -95,13 +100,16 @@ export class TaskGroup {
    * ```
    *
    * When cancelled: a child that has not called `started` is cancelled, and its clean-up awaited.
+   * If it fails, its error is thrown, and the cancel comes at the next suspension.
    */
   start<T = unknown>(
     body: Body<unknown, [started: Started<T>]>,
     options?: TaskOptions,
   ): Operation<T> {
-    checkFunction(body, 'group.start');
+    checkBody(body, 'group.start');
     checkOptions(options ?? {}, 'group.start', ['name', 'context', 'signal', 'eagerStart']);
+    checkContext(options?.context);
+    checkSignal(options?.signal);
     return operation('group.start', startAndWait(this, body, options));
   }
 
@@ -263,7 +271,7 @@ export function taskGroup<T>(
   checkFunction(body, 'taskGroup');
   checkOptions(options, 'taskGroup', ['abandonAfter', 'onError']);
   const { onError } = options;
-  if (onError !== undefined) checkFunction(onError, 'onError');
+  if (onError !== undefined) checkBody(onError, 'onError');
   const abandonAfter = checkAbandonAfter(options.abandonAfter);
   const site = callSiteOf(taskGroup);
   const steps = runGroup(body, { abandonAfter, onError, site });

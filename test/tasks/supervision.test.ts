@@ -4,6 +4,7 @@ import {
   allTasks,
   CancelledError,
   ContextVar,
+  coroutine,
   createTask,
   currentTask,
   eagerTaskFactory,
@@ -105,6 +106,31 @@ inGroup('a cancelled start ends its child, and waits for the clean-up', function
   );
   assert.deepEqual([log, allTasks().size], [['cleaned up'], 1]);
 });
+
+inGroup("a failure in the clean-up of a cancelled start is the caller's", function* (group) {
+  const sibling = group.createTask(sleep(5, 'alive'));
+  const child = () => forever().finally(coroutine(failAfter(1)));
+  yield* fails(
+    timeout(1, () => group.start(child)),
+    Boom,
+  );
+  assert.equal(yield sibling, 'alive');
+});
+
+inBothStyles(
+  "that failure is the group's once a second cancel has freed the caller",
+  function* (co) {
+    const child = () => forever().finally(coroutine(failAfter(5, 'late')));
+    const body = co(function* (group: TaskGroup) {
+      yield* fails(
+        timeout(2, () => timeout(1, () => group.start(child))),
+        TimeoutError,
+      );
+      assert.equal(now(), 2);
+    });
+    assert.deepEqual(messagesOf((yield* fails(taskGroup(body), ExceptionGroup)).errors), ['late']);
+  },
+);
 
 inGroup("the cancel of a starting child reaches start's caller", function* (group) {
   yield* fails(
@@ -246,7 +272,12 @@ test('start and onError can be cancelled at each point, and every failure is tol
 inBothStyles('start and onError check their arguments at the call', function* () {
   assert.throws(() => taskGroup(forever, { onError: true as never }), /needs a function/);
   assert.throws(() => taskGroup(forever, { onerror() {} } as never), /Spell it onError/);
+  const neverRuns = async function* () {};
+  assert.throws(() => taskGroup(forever, { onError: neverRuns }), /async generator function/);
   const ended: TaskGroup = yield taskGroup((group) => {
+    assert.throws(() => group.start(neverRuns), /async generator function/);
+    assert.throws(() => group.start(forever, { signal: true as never }), /AbortSignal/);
+    assert.throws(() => group.start(forever, { context: {} as never }), /Context/);
     assert.throws(() => group.start(sleep(1) as never), /group.start\(\) needs a function/);
     assert.throws(() => group.start(forever, { nmae: 'a' } as never), /has no option "nmae"/);
     return group;
