@@ -28,6 +28,7 @@ export class RateLimiter {
   readonly #seconds: number;
   /** Only the first in line watches the clock. */
   readonly #line = new Lock();
+  #loopOfFirst: CoreEventLoop | null = null;
   /** For each clock: when the turns that were taken stop counting, oldest first. */
   readonly #expiries = new WeakMap<object, Deque<number>>();
 
@@ -60,7 +61,10 @@ export class RateLimiter {
   *#takeTurn(): Coroutine<true> {
     const loop = currentLoop();
     const expiries = this.#expiriesOn(clockOf(loop));
+    // A branch that was waiting when its loop closed never reaches the `finally` below.
+    if (this.#loopOfFirst?.isClosed()) this.#leaveLine();
     yield* this.#line.acquire();
+    this.#loopOfFirst = loop;
     try {
       for (;;) {
         const now = loop.time();
@@ -72,8 +76,13 @@ export class RateLimiter {
       expiries.push(loop.time() + this.#seconds);
       return true;
     } finally {
-      this.#line.release();
+      this.#leaveLine();
     }
+  }
+
+  #leaveLine(): void {
+    this.#loopOfFirst = null;
+    this.#line.release();
   }
 
   #expiriesOn(clock: object): Deque<number> {

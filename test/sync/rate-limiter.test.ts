@@ -116,6 +116,14 @@ test('a limiter that outlives a loop goes on in real time, and afresh in a simul
   await assert.rejects(run(timeout(0.001, () => limiter.acquire())), TimeoutError);
 });
 
+test('a waiter that a closed loop has left in line holds up nobody', async () => {
+  const limiter = new RateLimiter(1, { hours: 1 });
+  await simulate(() =>
+    Promise.race([Promise.all([limiter.acquire(), limiter.acquire()]), sleep(1)]),
+  );
+  assert.deepEqual(await simulate(turnsOf(limiter, 2)), [0, 3600]);
+});
+
 test('a limiter checks its arguments at the call', () => {
   for (const count of [0, 1.5, Infinity, '3'])
     assert.throws(() => new RateLimiter(count as number, 1), /count must be an integer/);
