@@ -145,3 +145,16 @@ test("a terminated thread's sockets are closed", { skip }, async () => {
   });
   assert.equal(output, 'closed\n');
 });
+
+test(
+  'an initializer whose job was cancelled does not keep the process alive',
+  { skip },
+  async () => {
+    const program = `
+    import { ProcessPoolExecutor, ThreadPoolExecutor } from 'asyncio-ts';
+    const initializer = () => new Promise(() => setInterval(() => {}, 1000));
+    for (const Pool of [ThreadPoolExecutor, ProcessPoolExecutor])
+      console.log(new Pool({ initializer }).submit(() => {}).cancel());`;
+    assert.equal(await node(['--input-type=module', '-e', program]), 'true\ntrue\n');
+  },
+);

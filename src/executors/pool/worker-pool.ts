@@ -102,6 +102,8 @@ export class WorkerPool {
       // The worker and the timers that its events set would keep the current task in memory.
       withoutStores(() => this.#startWorker());
     }
+    // Their jobs may have been cancelled, and an initializer can take any time.
+    for (const worker of this.#starting) worker.keepAlive(this.#queue.size > 0);
     if (!this.#closed || this.#queue.size > 0) return;
     for (const worker of [...this.#starting, ...this.#idle.keys()]) this.#retire(worker);
     clearTimeout(this.#idleTimer);
