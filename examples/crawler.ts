@@ -17,24 +17,33 @@ const MAX_PAGES = 10_000;
 const MAX_PAGE_BYTES = 1024 * 1024;
 const CLEAR_LINE = '\r\x1b[K';
 
-const { values, positionals } = parseArgs({
-  options: {
-    concurrency: { type: 'string', default: '4' },
-    rate: { type: 'string', default: '20' },
-    timeout: { type: 'string', default: '5' },
-  },
-  allowPositionals: true,
-});
-const [concurrency, rate, seconds] = [values.concurrency, values.rate, values.timeout].map(Number);
-const isCount = (value: number) => Number.isSafeInteger(value) && value >= 1;
-if (!URL.canParse(positionals[0]) || !(isCount(concurrency) && isCount(rate) && seconds > 0)) {
+function readArguments() {
+  try {
+    const { values, positionals } = parseArgs({
+      options: {
+        concurrency: { type: 'string', default: '4' },
+        rate: { type: 'string', default: '20' },
+        timeout: { type: 'string', default: '5' },
+      },
+      allowPositionals: true,
+    });
+    const start = new URL(positionals[0]);
+    const [concurrency, rate, seconds] = [values.concurrency, values.rate, values.timeout].map(
+      Number,
+    );
+    const isCount = (value: number) => Number.isSafeInteger(value) && value >= 1;
+    if (/^https?:$/.test(start.protocol) && isCount(concurrency) && isCount(rate) && seconds > 0)
+      return { start, concurrency, rate, seconds };
+  } catch (error) {
+    console.error((error as Error).message);
+  }
   console.error(
-    'Usage: crawler.ts URL [--concurrency COUNT] [--rate PER_SECOND] [--timeout SECONDS]',
+    'Usage: crawler.ts http://HOST/ [--concurrency COUNT] [--rate PER_SECOND] [--timeout SECONDS]',
   );
   process.exit(2);
 }
 
-const start = new URL(positionals[0]);
+const { start, concurrency, rate, seconds } = readArguments();
 const seen = new Set<string>();
 const frontier = new Queue<string>(MAX_PAGES);
 const limiter = new RateLimiter(rate, { seconds: 1 });
@@ -61,7 +70,7 @@ async function download(url: string, signal: AbortSignal): Promise<number> {
   if (response.status >= 500) throw new Error(String(response.status));
   discover(response.headers.get('location') ?? url, url);
   for (const [, link] of String(Buffer.concat(chunks)).matchAll(/href="([^"]*)"/g))
-    discover(link, url);
+    discover(link.replaceAll('&amp;', '&'), url);
   return response.status;
 }
 
@@ -77,7 +86,10 @@ async function visit(url: string): Promise<string> {
     return `${status} ${url}`;
   } catch (error) {
     if (isCancellation(error)) throw error;
-    return `${error instanceof TimeoutError ? error.name : (error as Error).message} ${url}`;
+    if (error instanceof TimeoutError) return `${error.name} ${url}`;
+    // All that `fetch` itself says is that it failed.
+    const { message, cause } = error as Error & { cause?: { code?: string } };
+    return `${cause?.code ?? message} ${url}`;
   }
 }
 
@@ -90,6 +102,9 @@ function print(line: string): void {
   if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
   console.log(line);
 }
+
+// A reader such as `head` has seen enough.
+process.stdout.on('error', () => process.exit(1));
 
 await run(async () => {
   discover(start.href, start.href);

@@ -98,6 +98,14 @@ test('the crawler retries a server error, and shows its progress on a terminal',
   assert.deepEqual(progress.slice(-2), ['\x1b[K2 of 2 pages, retries: 3', '\x1b[K']);
 });
 
+test('the crawler gives its usage for a wrong flag or URL', async (t) => {
+  for (const args of [['http://127.0.0.1/', '--concurency', '2'], ['localhost:80']]) {
+    const crawler = launch(t, 'crawler', args);
+    assert.match((await remainingLines(crawler.stderr)).at(-1)!, /^Usage: /);
+    assert.equal(await crawler.ended, 2);
+  }
+});
+
 test('Ctrl-C ends the crawler in mid-request, with its count and no stack trace', async (t) => {
   const site = await startSite(t, 1, 1);
   const crawler = launch(t, 'crawler', [site.url, '--timeout', '600']);
