@@ -9,7 +9,7 @@ import { mustBeAwaited, type Operation, operation } from '../core/coroutines/ope
 import { currentLoop } from '../core/current-loop.js';
 import { type Body, checkBody, checkWork, perform } from '../core/work.js';
 import { sleep } from './sleep.js';
-import { throwIfCancelled } from './throw-if-cancelled.js';
+import { throwPendingCancel } from './throw-if-cancelled.js';
 
 export interface RetryOptions {
   /** How often the body may run, the first time included. The default is 3. `Infinity` is allowed. */
@@ -72,7 +72,7 @@ function cancelsSoFar(): number {
 /** Throws unless the caller is still uncancelled, after an attempt that failed with `error`. */
 function stopIfCancelled(error: unknown, earlierCancels: number): void {
   // A group whose clean-up fails puts its cancel off like this, so that the error is heard first.
-  if (!currentScope()?.peekCancel()?.is('own')) throwIfCancelled();
+  if (!currentScope()?.peekCancel()?.is('own')) throwPendingCancel();
   // The cancel was swallowed or turned into `error`, and nothing would stop a further attempt.
   if (cancelsSoFar() > earlierCancels) throw error;
 }

@@ -1,6 +1,7 @@
-import { claimNow } from '../core/cancellation/cancel.js';
+import { type Cancel, claimNow } from '../core/cancellation/cancel.js';
 import { isBehindShields } from '../core/cancellation/crew.js';
-import { currentScope } from '../core/cancellation/scope.js';
+import { currentScope, type Scope } from '../core/cancellation/scope.js';
+import { Fiber } from '../core/coroutines/fiber.js';
 import { supervisorsOf } from '../core/supervisors.js';
 
 /**
@@ -14,6 +15,13 @@ import { supervisorsOf } from '../core/supervisors.js';
  * ```
  */
 export function throwIfCancelled(): void {
+  throwPendingCancel();
+  const cancel = cancelInAbortable(currentScope());
+  if (cancel !== null) throw cancel.toError();
+}
+
+/** The part of `throwIfCancelled` that never throws at clean-up, even inside `abortable`. */
+export function throwPendingCancel(): void {
   const scope = currentScope();
   if (scope === null || scope.shielded) return;
   const { scopes, crews } = supervisorsOf(scope);
@@ -25,4 +33,17 @@ export function throwIfCancelled(): void {
   }
   const cancel = claimNow(scope);
   if (cancel !== null) throw cancel.toError();
+}
+
+/** An `abortable` takes the cancel, though the code that it called may never look at its signal. */
+function cancelInAbortable(innermost: Scope | null): Cancel | null {
+  if (innermost === null || innermost.shielded) return null;
+  if (innermost.cancelCount + innermost.outerCancels() === 0) return null;
+  for (let scope: Scope | null = innermost; scope !== null; scope = scope.outer) {
+    for (let wait = scope.first; wait !== null; wait = wait.next) {
+      if (wait instanceof Fiber && wait.blocker?.abortsSignal && wait.interruption !== null)
+        return wait.interruption;
+    }
+  }
+  return null;
 }

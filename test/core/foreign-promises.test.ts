@@ -13,6 +13,7 @@ import {
   run,
   Semaphore,
   sleep,
+  throwIfCancelled,
   timeout,
   type Timeout,
   TimeoutError,
@@ -159,27 +160,71 @@ inBothStylesForReal(
   },
 );
 
-inBothStylesForReal('throwIfAborted throws the cancel, once', function* (co) {
-  const foreign = gate();
-  const log: string[] = [];
-  const task = createTask(
-    co(function* () {
-      const signal = currentSignal();
-      yield foreign.promise;
-      try {
-        signal.throwIfAborted();
-      } finally {
-        log.push(yield sleep(0, 'cleaned up'));
-      }
-    }),
+for (const when of ['before', 'after']) {
+  inBothStylesForReal(
+    `throwIfAborted throws the cancel, once, on a signal taken ${when} it`,
+    function* (co) {
+      const foreign = gate();
+      const log: string[] = [];
+      const task = createTask(
+        co(function* () {
+          const early = when === 'before' ? currentSignal() : null;
+          yield foreign.promise;
+          try {
+            (early ?? currentSignal()).throwIfAborted();
+          } finally {
+            log.push(yield sleep(0, 'cleaned up'));
+          }
+        }),
+      );
+      yield sleep(0);
+      task.cancel();
+      yield* iterations();
+      foreign.open();
+      yield* fails(task, CancelledError);
+      assert.deepEqual(log, ['cleaned up']);
+    },
   );
-  yield sleep(0);
-  task.cancel();
-  yield* iterations();
-  foreign.open();
-  yield* fails(task, CancelledError);
-  assert.deepEqual(log, ['cleaned up']);
+}
+
+test('throwIfCancelled stops code that abortable has called, unless that is shielded', async () => {
+  const wrappers: [(commit: () => void) => unknown, string[]][] = [
+    [(commit) => commit(), []],
+    [(commit) => timeout(60, commit), []],
+    [(commit) => uninterrupted(commit), ['committed']],
+  ];
+  for (const [around, expected] of wrappers) {
+    await run(async () => {
+      const update = gate();
+      const log: string[] = [];
+      const commit = () => (throwIfCancelled(), log.push('committed'));
+      const task = createTask(async () => {
+        try {
+          await abortable(() => update.promise.then(() => around(commit)));
+        } finally {
+          throwIfCancelled();
+          log.push(await sleep(0, 'cleaned up'));
+        }
+      });
+      await sleep(0);
+      task.cancel();
+      update.open();
+      await assert.rejects(task, CancelledError);
+      assert.deepEqual(log, [...expected, 'cleaned up']);
+    });
+  }
 });
+
+test('throwIfCancelled stops such code when it has been left behind', () =>
+  run(async () => {
+    const [update, ended] = [gate(), gate<unknown>()];
+    const pay = () =>
+      update.promise.then(throwIfCancelled).then(() => ended.open('committed'), ended.open);
+    const paying = timeout(0.001, () => abortable(pay), { abandonAfter: 0 });
+    await assert.rejects(paying, TimeoutError);
+    update.open();
+    assert.ok(isCancellation(await ended.promise));
+  }));
 
 /** As `fetch` leaves behind: a listener that reads the reason, though its promise has settled. */
 function leaveListener() {

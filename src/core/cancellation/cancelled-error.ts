@@ -69,9 +69,9 @@ function asCancellationOfParts(whole: object, depth: number): CancelledError | n
 }
 
 /**
- * Whether `error` is a cancellation: a `CancelledError`, an error caused by a signal from
- * `currentSignal()` or `abortable()`, or that of a `Promise.any` which was cancelled. A bare
- * `catch` should rethrow these.
+ * Whether `error` is a cancellation: a `CancelledError`, an error whose `cause` is the reason of a
+ * signal from `currentSignal()` or `abortable()`, or that of a `Promise.any` which was cancelled. A
+ * bare `catch` should rethrow these.
  *
  * ```ts
  * try {

@@ -8,9 +8,26 @@ import type { Scope } from './scope.js';
 export function signalOf(scope: Scope): AbortSignal {
   const cancel = dueCancel(scope);
   if (cancel !== null && !cancel.is('carried')) {
-    return AbortSignal.abort(abortReason(cancel.toError()));
+    const reason = abortReason(cancel.toError());
+    return watchThrows(AbortSignal.abort(reason), scope, cancel, reason);
   }
   return (scope.withExtras().aborter ??= new AbortController()).signal;
+}
+
+/** Has `signal.throwIfAborted()` in the scope's own task count as the one throw of `cancel`. */
+function watchThrows(
+  signal: AbortSignal,
+  scope: Scope,
+  cancel: Cancel,
+  reason: Error,
+): AbortSignal {
+  return Object.defineProperty(signal, 'throwIfAborted', {
+    value: () => {
+      const caller = frames.getStore()?.scope as Scope | null | undefined;
+      if (caller?.task === scope.task) cancel.thrownBySignal();
+      throw reason;
+    },
+  });
 }
 
 /**
@@ -25,19 +42,10 @@ export function abortSignalOf(scope: Scope, cancel: Cancel): void {
   scope.extras!.aborter = null;
   const reason = abortReason(cancel.toError());
   let wasRead = false;
-  Object.defineProperties(aborter.signal, {
-    reason: {
-      get: () => {
-        wasRead = true;
-        return reason;
-      },
-    },
-    throwIfAborted: {
-      value: () => {
-        const caller = frames.getStore()?.scope as Scope | null | undefined;
-        if (caller?.task === scope.task) cancel.thrownBySignal();
-        throw reason;
-      },
+  Object.defineProperty(watchThrows(aborter.signal, scope, cancel, reason), 'reason', {
+    get: () => {
+      wasRead = true;
+      return reason;
     },
   });
   if (scope.isInForeignCode()) {
