@@ -5,6 +5,7 @@ import { takeOverdueCancel, throwOverdue } from '../core/coroutines/awaiter.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { findForeignHold } from '../core/coroutines/foreign-hold.js';
 import type { Operation } from '../core/coroutines/operation.js';
+import { PullOrder } from '../core/coroutines/pull-order.js';
 import { currentLoop } from '../core/current-loop.js';
 import { perform } from '../core/work.js';
 import { spareConnection } from '../host/server-request.js';
@@ -40,7 +41,7 @@ class Iteration<Item> implements CancellableIterator<Item> {
   readonly #cursor: Cursor<Item>;
   /** The latest step of a source that is an async generator. */
   #generatorStep: Promise<unknown> | null = null;
-  #openPulls = 0;
+  readonly #order = new PullOrder<Result<Item>>((cancel) => this.#endWith(cancel));
   #isOver = false;
 
   constructor(source: Source<Item>) {
@@ -54,7 +55,7 @@ class Iteration<Item> implements CancellableIterator<Item> {
 
   next(): Operation<Result<Item>> {
     // `for await` does not call `return` after `next` has failed, so the steps must see every cancel.
-    return underway('iterate', this.#pull());
+    return this.#order.add(underway('iterate', this.#pull()));
   }
 
   async return(): Promise<Result<Item>> {
@@ -76,25 +77,26 @@ class Iteration<Item> implements CancellableIterator<Item> {
   }
 
   *#pull(): Coroutine<Result<Item>> {
-    this.#openPulls++;
     try {
       const cancel = takeOverdueCancel(currentScope());
       if (cancel !== null) yield* throwOverdue(cancel);
       const step = this.#isOver ? null : yield* this.#cursor.pull();
       if (step !== null && !step.done) return step;
     } catch (error) {
-      if (isCancellation(error)) {
-        yield* this.#close();
-        yield* this.#joinGenerator();
-        throw error;
-      }
+      if (isCancellation(error)) yield* this.#endWith(error);
       // A source that is closed in the middle of a pull may fail that pull.
       if (!this.#isOver) throw error;
     } finally {
-      if (--this.#openPulls === 0) this.#generatorStep = null;
+      this.#generatorStep = null;
     }
     this.#isOver = true;
     return { done: true, value: undefined };
+  }
+
+  *#endWith(cancel: unknown): Coroutine<never> {
+    yield* this.#close();
+    yield* this.#joinGenerator();
+    throw cancel;
   }
 
   *#close(): Coroutine<void> {

@@ -74,8 +74,8 @@ export class Cursor<Item> {
   readonly #source: Source<Item>;
   readonly #iterator: Iterator<Item> | AsyncIterator<Item>;
   readonly #caller: string;
-  /** The latest `next` of the source, until it has been seen to end. */
-  #openPull: Pull<Item> | null = null;
+  /** Whether the source is still in a `next` that nobody waits for. */
+  #isPulling = false;
 
   constructor(source: Source<Item>, caller: string) {
     this.#source = source;
@@ -91,18 +91,18 @@ export class Cursor<Item> {
   *pull(step = this.next()): Coroutine<IteratorResult<Item>> {
     if (step instanceof Operation) return yield* step;
     if (!isPromiseLike(step)) return step;
-    this.#openPull = step;
+    this.#isPulling = true;
     // An async generator begins its wait in a microtask. A cancel that came first would miss it.
     currentLoop().scheduler.hold(null);
     const result = yield* wrapFuture(step as Promise<IteratorResult<Item>>);
-    if (this.#openPull === step) this.#openPull = null;
+    this.#isPulling = false;
     return result;
   }
 
   /** Lets the source clean up, as leaving a `for await` would. */
   *close(): Coroutine<void> {
     const closing = this.#iterator.return?.();
-    if (this.#openPull === null || closing instanceof Operation)
+    if (!this.#isPulling || closing instanceof Operation)
       return void (yield* perform(() => closing));
     // A generator only queues `return` behind its `next`, so this cannot be waited for.
     const loop = currentLoop();

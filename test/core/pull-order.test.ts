@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import {
   asCompleted,
   createTask,
+  gather,
   imap,
   map,
   openDatagramEndpoint,
@@ -16,7 +17,7 @@ import { iterate } from 'asyncio-ts/node';
 import { explore } from 'asyncio-ts/testing';
 import pMap, { pMapIterable } from 'p-map';
 import { simulate, test } from '../support/harness.js';
-import { Boom, fails, forever, inBothStyles, now, slowToStop } from './support.js';
+import { Boom, collectUntil, fails, forever, inBothStyles, now, slowToStop } from './support.js';
 
 type Source = AsyncIterable<unknown>;
 
@@ -120,6 +121,33 @@ inBothStyles(
     assert.ok(second.cancelled());
   },
 );
+
+test('pulls that start in another order than they were made take turns too', () =>
+  explore(
+    async () => {
+      const lines = filledReader().lines();
+      const pulls = await gather([lines.next(), lines.next(), lines.next()]);
+      assert.deepEqual(pulls.map(({ value }) => value).sort(), ['0', '1', '2']);
+    },
+    { runs: 20 },
+  ));
+
+test('pulls that never start are not kept', async () => {
+  const iterator = new Queue()[Symbol.asyncIterator]();
+  const dropped = Array.from({ length: 10 }, () => new WeakRef(iterator.next())).slice(0, -1);
+  await collectUntil(() => dropped.every((pull) => pull.deref() === undefined));
+  assert.equal((await iterator.return!()).done, true);
+});
+
+test('a later done does not hide the failure of a source of iterate', () =>
+  simulate(async () => {
+    const pages = [() => sleep(1).then(() => Promise.reject(new Boom()))];
+    const next = async () => (await pages.shift()?.()) ?? { done: true as const, value: undefined };
+    await assert.rejects(
+      CONSUMERS.pMap(iterate({ [Symbol.asyncIterator]: () => ({ next }) })),
+      Boom,
+    );
+  }));
 
 inBothStyles('return ends the pulls that wait for their turn', function* () {
   for (const source of [new Queue(), new StreamReader(), imap([1], forever)]) {

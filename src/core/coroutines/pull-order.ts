@@ -1,58 +1,89 @@
 // Libraries such as p-map call `next` again before the last call has settled. They number their
 // pulls, and drop all that comes after the first `done`, so no pull may overtake an earlier one.
-import { type FrameLoop, frames } from '../context/frame.js';
-import type { Coroutine } from './fiber.js';
-import { type Operation, operation } from './operation.js';
-import { loopOf } from './running-loop.js';
+import type { FrameLoop } from '../context/frame.js';
+import type { Coroutine, Steps } from './fiber.js';
+import { Operation, operation, type Step } from './operation.js';
+import { currentLoop } from './running-loop.js';
 import { waitOn } from './waiter.js';
 
-interface Place<T> {
-  pull: Operation<T>;
-  readonly loop: FrameLoop | null;
-  earlier: Place<T> | null;
-}
-
 /**
- * Has the pulls of one iterator take turns, as those of an async generator do. A pull is still lazy:
+ * Has the pulls of one iterator take turns, in the order in which they start. A pull is still lazy:
  * one that has not been started takes nothing, and holds up no other.
  */
 export class PullOrder<T> {
-  private last: Place<T> | null = null;
-  private readonly whenCancelled: ((cancel: unknown) => Coroutine<T>) | null;
+  /** Runs in place of a pull that was cancelled before its turn. */
+  readonly whenCancelled: ((cancel: unknown) => Coroutine<T>) | null;
+  /** The end of the line, which a pull joins when it first has to wait. */
+  last: OrderedPull<T> | null = null;
+  private newest: OrderedPull<T> | null = null;
 
-  /** `whenCancelled` runs in place of a pull that was cancelled before its turn. */
-  constructor(whenCancelled: ((cancel: unknown) => Coroutine<T>) | null = null) {
+  constructor(whenCancelled: PullOrder<T>['whenCancelled'] = null) {
     this.whenCancelled = whenCancelled;
+  }
+
+  /** Gives the operation that stands for `pull`. */
+  add(pull: Operation<T>): Operation<T> {
+    return (this.newest = new OrderedPull(this, pull));
   }
 
   /** Whether a result that is ready may be given at once, without `add`. */
   isClear(): boolean {
-    while (this.last?.pull.hasEnded) this.last = this.last.earlier;
-    return this.last === null;
+    if (this.newest?.hasEnded) this.newest = null;
+    return this.newest === null && this.lastWaiting() === null;
   }
 
-  /** Gives `pull` itself, or one that stands for it and first waits for its turn. */
-  add(pull: Operation<T>): Operation<T> {
-    const earlier = this.isClear() ? null : this.last;
-    const place = (this.last = { pull, loop: loopOf(frames.getStore()), earlier });
-    if (earlier === null) return pull;
-    // A warning about a pull that is never awaited is for the one that the caller has.
+  lastWaiting(): OrderedPull<T> | null {
+    while (this.last?.hasEnded) this.last = this.last.earlier;
+    return this.last;
+  }
+}
+
+class OrderedPull<T> extends Operation<T> {
+  earlier: OrderedPull<T> | null = null;
+  private loop: FrameLoop | null = null;
+  private readonly order: PullOrder<T>;
+  private readonly pull: Operation<T>;
+  private steps: Steps<T> | null = null;
+
+  constructor(order: PullOrder<T>, pull: Operation<T>) {
+    super(pull.name, pull.kind);
+    this.order = order;
+    this.pull = pull;
+    // A warning about a pull that is never awaited is for this one.
     pull.close();
-    const kind = pull.kind === 'shield' ? 'shield' : 'plain';
-    return (place.pull = operation(pull.name, this.inTurn(place, pull), kind));
   }
 
-  private *inTurn(place: Place<T>, pull: Operation<T>): Coroutine<T> {
+  protected advance(failed: boolean, value: unknown): Step<T> {
+    const { order, steps } = this;
+    if (steps !== null) return failed ? steps.throw!(value) : steps.next(value);
+    if (failed) throw value;
+    const last = order.lastWaiting();
+    // Another loop may stop or close, and its pull would then wait for ever.
+    if (last !== null && last.loop === currentLoop()) {
+      this.earlier = last;
+      this.steps = operation(this.name, this.inTurn(), 'shield')[Symbol.iterator]();
+    } else {
+      this.steps = this.pull as Steps<T>;
+    }
+    const step = this.steps.next();
+    if (step.done) return step;
+    this.loop = currentLoop();
+    order.last = this;
+    return step;
+  }
+
+  private *inTurn(): Coroutine<T> {
     try {
-      for (; place.earlier !== null; place.earlier = place.earlier.earlier) {
-        const { pull: earlier, loop } = place.earlier;
-        const end = loop?.isClosed() ? null : earlier.endIfRunning();
-        if (end !== null) yield* operation(pull.name, waitOn(end), 'leaf');
+      // One that was cancelled in line leaves its own place to wait behind.
+      for (; this.earlier !== null; this.earlier = this.earlier.earlier) {
+        const end = this.earlier.endIfRunning();
+        if (end !== null) yield* operation(this.name, waitOn(end), 'leaf');
       }
     } catch (cancel) {
-      if (this.whenCancelled === null) throw cancel;
-      return yield* this.whenCancelled(cancel);
+      const { whenCancelled } = this.order;
+      if (whenCancelled === null) throw cancel;
+      return yield* whenCancelled(cancel);
     }
-    return yield* pull;
+    return yield* this.pull;
   }
 }
