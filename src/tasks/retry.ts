@@ -69,27 +69,26 @@ function cancelsSoFar(): number {
   return scope === null ? 0 : scope.cancelCount + scope.outerCancels();
 }
 
-/** Throws unless the caller is still uncancelled, after an attempt that failed with `error`. */
-function stopIfCancelled(error: unknown, earlierCancels: number): void {
-  // A group whose clean-up fails puts its cancel off like this, so that the error is heard first.
-  if (!currentScope()?.peekCancel()?.is('own')) throwPendingCancel();
-  // The cancel was swallowed or turned into `error`, and nothing would stop a further attempt.
-  if (cancelsSoFar() > earlierCancels) throw error;
-}
-
 function* attemptInTurn<T>(body: Body<T, [number]>, policy: Policy): Coroutine<T> {
   const { attempts, factor, maxDelay, jitter, when, onRetry } = policy;
   const earlierCancels = cancelsSoFar();
+  const stopIfCancelled = (error: unknown): void => {
+    throwPendingCancel();
+    // The cancel was swallowed or turned into `error`, and nothing would stop a further attempt.
+    if (cancelsSoFar() > earlierCancels) throw error;
+  };
   for (let attempt = 1, backOff = policy.delay; ; attempt++, backOff *= factor) {
     try {
       return yield* perform<T>(() => body(attempt));
     } catch (error) {
       if (isCancellation(error) || attempt === attempts) throw error;
-      if (!(yield* perform<boolean>(() => when(error, attempt)))) throw error;
-      stopIfCancelled(error, earlierCancels);
+      // A group whose clean-up fails puts its cancel off like this, so that the error is heard first.
+      const answersCancel = currentScope()?.peekCancel()?.is('own');
+      if (answersCancel || !(yield* perform<boolean>(() => when(error, attempt)))) throw error;
+      stopIfCancelled(error);
       const seconds = Math.min(backOff, maxDelay) * (1 - jitter * currentLoop().random());
       yield* perform(() => onRetry(error, attempt, seconds));
-      stopIfCancelled(error, earlierCancels);
+      stopIfCancelled(error);
       yield* sleep(seconds);
     }
   }

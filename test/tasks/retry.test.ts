@@ -3,6 +3,7 @@ import {
   abortable,
   CancelledError,
   createTask,
+  currentTask,
   ExceptionGroup,
   retry,
   type RetryOptions,
@@ -160,6 +161,12 @@ inBothStyles("the errors of a cancelled attempt's clean-up are thrown", function
     ExceptionGroup,
   );
   assert.deepEqual([errors, now()], [[new Boom()], 1]);
+});
+
+inBothStyles('a callback that cancels the caller ends it as cancelled', function* () {
+  const cancel = () => currentTask()!.cancel();
+  for (const options of [{ when: cancel }, { onRetry: cancel }])
+    yield* fails(createTask(retry(() => Promise.reject(new Boom()), options)), CancelledError);
 });
 
 inBothStyles('the cancel of a task that the body awaits is not retried', function* () {
