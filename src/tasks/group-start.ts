@@ -12,16 +12,14 @@ import { untilDone } from './until-done.js';
 /** What a child of `group.start` calls, once, when it is ready. */
 export type Started<T> = (...args: undefined extends T ? [value?: T] : [value: T]) => void;
 
-/** Cancels a child that has not started, and waits for its end or for a further cancel. */
-function* stop(group: TaskGroup, task: Task): Coroutine<void> {
-  if (task.cancelling() === 0) task.cancel();
+/** Cancels a child that has not started, and waits for its end. */
+function* stop(task: Task): Coroutine<void> {
+  if (task.done()) return;
+  if (task.rootScope.cancelCount === 0) task.cancel();
   try {
-    if (!task.done()) yield* untilDone(task);
-  } catch (cancel) {
-    if (task.done()) return;
-    // With its caller gone, its failure is the group's.
-    group.starting.delete(task);
-    throw cancel;
+    yield* untilDone(task);
+  } catch {
+    // A further cancel ends the wait. The scopes around count it, and the first travels on.
   }
 }
 
@@ -49,11 +47,13 @@ export function* startAndWait<T>(
   try {
     yield waiter;
   } catch (cancel) {
-    if (ready === null) yield* stop(group, task);
-    if (ready !== null || !task.isFailure() || task.cancelled()) throw cancel;
+    if (ready === null) yield* stop(task);
+    const isLeftToCaller = group.starting.has(task) && !group.tasks.has(task);
+    if (!isLeftToCaller || !task.isFailure() || task.cancelled()) throw cancel;
     rearmOuterCancel(currentScope());
     throw task.takeOutcome();
   } finally {
+    group.starting.delete(task);
     task.removeListener(listener);
   }
   if (ready !== null) return (ready as { value: T }).value;

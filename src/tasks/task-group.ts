@@ -100,7 +100,7 @@ export class TaskGroup {
    * ```
    *
    * When cancelled: a child that has not called `started` is cancelled, and its clean-up awaited.
-   * If it fails, its error is thrown, and the cancel comes at the next suspension.
+   * If it fails, and the group is not shutting down, its error is thrown in the cancel's place.
    */
   start<T = unknown>(
     body: Body<unknown, [started: Started<T>]>,
@@ -134,7 +134,13 @@ export class TaskGroup {
   #abort(): Task[] {
     this.#aborting = true;
     this.scope.extras?.patience?.start();
-    return [...this.tasks].filter((task) => !this.#handlers.has(task));
+    const toCancel: Task[] = [];
+    for (const task of this.tasks) {
+      // The caller of `start` may be a branch that nobody hears any more, and may have cancelled it.
+      const isStopping = this.starting.delete(task) && task.rootScope.cancelCount > 0;
+      if (!isStopping && !this.#handlers.has(task)) toCancel.push(task);
+    }
+    return toCancel;
   }
 
   /** @internal The group then ends as cancelled, even if its body swallows the cancel. */
@@ -223,8 +229,7 @@ export class TaskGroup {
   #childDone(task: Task): void {
     this.tasks.delete(task);
     if (this.tasks.size === 0) this.#allDone?.wake();
-    if (!this.starting.delete(task) && task.isFailure() && !task.cancelled())
-      this.#childFailed(task);
+    if (!this.starting.has(task) && task.isFailure() && !task.cancelled()) this.#childFailed(task);
   }
 
   #childFailed(task: Task): void {

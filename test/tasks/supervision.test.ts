@@ -132,6 +132,39 @@ inBothStyles(
   },
 );
 
+inBothStyles(
+  'a group that shuts down cancels a starting child once, and takes its failure',
+  function* (co) {
+    const child = () => forever().finally(coroutine(failAfter(5, 'clean-up')));
+    const endings = [
+      [() => {}, ['clean-up']],
+      [(group: TaskGroup) => group.createTask(failAfter(1, 'sibling')), ['sibling', 'clean-up']],
+      [(group: TaskGroup) => group.start(failAfter(1, 'start')), ['clean-up', 'start']],
+    ] as const;
+    for (const [end, expected] of endings) {
+      const body = co(function* (group: TaskGroup) {
+        yield Promise.all([group.start(child), group.start(forever), end(group)]);
+      });
+      const { errors } = yield* fails(
+        timeout(2, () => taskGroup(body)),
+        ExceptionGroup,
+      );
+      assert.deepEqual(messagesOf(errors), expected);
+    }
+  },
+);
+
+inGroup('a cancelled start ends a child whose own timeout is expiring', function* (group, co) {
+  const child = co(function* () {
+    yield* fails(timeout(1, slowToStop(co, 5)), TimeoutError);
+    assert.fail('It was not cancelled.');
+  });
+  yield* fails(
+    timeout(2, () => group.start(child)),
+    TimeoutError,
+  );
+});
+
 inGroup("the cancel of a starting child reaches start's caller", function* (group) {
   yield* fails(
     group.start(() => (currentTask()!.cancel(), forever())),
