@@ -69,6 +69,7 @@ export type StartKind = 'awaitable' | 'promise' | 'value';
 
 /** This throws for a proxy that refuses keys which it does not know. */
 export function kindOf(started: unknown): StartKind {
+  if (started instanceof NativePromise) return 'promise';
   if (isAwaitable(started)) return 'awaitable';
   return isPromiseLike(started) ? 'promise' : 'value';
 }

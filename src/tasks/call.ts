@@ -126,10 +126,12 @@ export class Call<Item, T> implements Frame, StandIn {
 
   private follow(promise: PromiseLike<T>): void {
     this.loop.scheduler.hold(this);
-    NativePromise.resolve(promise).then(
-      (result) => this.returned(result),
-      (error) => this.fiber().stepAfterGap(true, error),
-    );
+    // Bound functions are smaller than closures.
+    NativePromise.resolve(promise).then(this.returned.bind(this), this.threw.bind(this));
+  }
+
+  private threw(error: unknown): void {
+    this.fiber().stepAfterGap(true, error);
   }
 
   private returned(result: T): void {

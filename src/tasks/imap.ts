@@ -8,6 +8,7 @@ import { frames } from '../core/context/frame.js';
 import type { Coroutine } from '../core/coroutines/fiber.js';
 import { type Operation, operation } from '../core/coroutines/operation.js';
 import { PullOrder } from '../core/coroutines/pull-order.js';
+import { startAsPromise } from '../core/coroutines/thenable.js';
 import { currentLoop } from '../core/current-loop.js';
 import type { Body } from '../core/work.js';
 import { checkMapping } from './calls.js';
@@ -75,7 +76,7 @@ class Results<Item, T> implements ImapResults<T> {
   }
 }
 
-/** For `for await`. A result that is ready comes as a settled promise, which costs far less. */
+/** For `for await`. Its pulls are plain promises, which cost less, and far less for a ready result. */
 class PromptResults<Item, T> implements AsyncIterableIterator<T> {
   readonly [OWN_ITERATOR]: ImapResults<T>;
   readonly #feed: Feed<Item, T>;
@@ -93,10 +94,10 @@ class PromptResults<Item, T> implements AsyncIterableIterator<T> {
 
   next(): Promise<IteratorResult<T, undefined>> {
     const feed = this.#feed;
-    if (!feed.hasResult() || !this.#order.isClear()) return this[OWN_ITERATOR].next();
     const frame = frames.getStore();
     const scope = openScope(frame);
-    if (scope?.peekCancel()) return this[OWN_ITERATOR].next();
+    if (!feed.hasResult() || !this.#order.isClear() || scope?.peekCancel())
+      return startAsPromise(this[OWN_ITERATOR].next(), frame);
     currentLoop(frame).scheduler.hold(scope?.task ?? null);
     return NativePromise.resolve(feed.takeNow());
   }

@@ -79,6 +79,13 @@ export function subscribe<T, Fulfilled, Rejected>(
   return chainOn(subject, frame, yielded).extend(onFulfilled, onRejected);
 }
 
+/** Starts to wait for `subject` as an `await` in `frame` would, without the cost of recognising one. */
+export function startAsPromise<T>(subject: Thenable<T>, frame: Frame | undefined): Promise<T> {
+  return new NativePromise((resolve, reject) => {
+    void subscribe(subject, frame, true, resolve, reject, NO_STEP);
+  });
+}
+
 function chainOn<T>(subject: Thenable<T>, frame: Frame | undefined, yielded: Yielded): Chain<T> {
   let fiber!: Watcher;
   const chain = new Chain<T>((resolve, reject) => {
