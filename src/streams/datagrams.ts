@@ -90,7 +90,7 @@ export class DatagramEndpoint implements AsyncIterable<Datagram>, AsyncDisposabl
     const iteration = { isOver: false };
     const order = new PullOrder<IteratorResult<Datagram, undefined>>();
     return {
-      next: () => order.add(operation('endpoint.receive', this.#next(iteration), 'leaf')),
+      next: () => order.addSteps('endpoint.receive', 'leaf', this.#next(iteration)),
       return: () => {
         iteration.isOver = true;
         this.#inbox.wakeReceivers();

@@ -2,7 +2,7 @@
 // pulls, and drop all that comes after the first `done`, so no pull may overtake an earlier one.
 import type { FrameLoop } from '../context/frame.js';
 import type { Coroutine, Steps } from './fiber.js';
-import { Operation, operation, type Step } from './operation.js';
+import { Operation, operation, type OperationKind, type Step } from './operation.js';
 import { currentLoop } from './running-loop.js';
 import { waitOn } from './waiter.js';
 
@@ -23,7 +23,14 @@ export class PullOrder<T> {
 
   /** Gives the operation that stands for `pull`. */
   add(pull: Operation<T>): Operation<T> {
-    return (this.newest = new OrderedPull(this, pull));
+    // A warning about a pull that is never awaited is for the one that the caller has.
+    pull.close();
+    return this.addSteps(pull.name, pull.kind, pull as Steps<T>);
+  }
+
+  /** Like `add`, for a pull that need not be an operation itself, which is cheaper. */
+  addSteps(name: string, kind: OperationKind, pull: Steps<T>): Operation<T> {
+    return (this.newest = new OrderedPull(name, kind, this, pull));
   }
 
   /** Whether a result that is ready may be given at once, without `add`. */
@@ -42,15 +49,13 @@ class OrderedPull<T> extends Operation<T> {
   earlier: OrderedPull<T> | null = null;
   private loop: FrameLoop | null = null;
   private readonly order: PullOrder<T>;
-  private readonly pull: Operation<T>;
+  private readonly pull: Steps<T>;
   private steps: Steps<T> | null = null;
 
-  constructor(order: PullOrder<T>, pull: Operation<T>) {
-    super(pull.name, pull.kind);
+  constructor(name: string, kind: OperationKind, order: PullOrder<T>, pull: Steps<T>) {
+    super(name, kind);
     this.order = order;
     this.pull = pull;
-    // A warning about a pull that is never awaited is for this one.
-    pull.close();
   }
 
   protected advance(failed: boolean, value: unknown): Step<T> {
@@ -63,7 +68,7 @@ class OrderedPull<T> extends Operation<T> {
       this.earlier = last;
       this.steps = operation(this.name, this.inTurn(), 'shield')[Symbol.iterator]();
     } else {
-      this.steps = this.pull as Steps<T>;
+      this.steps = this.pull;
     }
     const step = this.steps.next();
     if (step.done) return step;
@@ -84,6 +89,6 @@ class OrderedPull<T> extends Operation<T> {
       if (whenCancelled === null) throw cancel;
       return yield* whenCancelled(cancel);
     }
-    return yield* this.pull;
+    return yield* { [Symbol.iterator]: () => this.pull };
   }
 }

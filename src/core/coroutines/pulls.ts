@@ -1,6 +1,6 @@
 import { cancelledError } from '../cancellation/cancelled-error.js';
 import type { Steps } from './fiber.js';
-import { Operation, type Step } from './operation.js';
+import type { Operation, Step } from './operation.js';
 import { PullOrder } from './pull-order.js';
 import { Waiter } from './waiter.js';
 
@@ -10,21 +10,27 @@ function finished<T>(): Result<T> {
   return { done: true, value: undefined };
 }
 
-class Pull<T> extends Operation<Result<T>> {
+class Pull<T> implements Steps<Result<T>> {
   private readonly source: Pulls<T>;
   private steps: Steps<Result<T>> | null = null;
   waiter: Waiter | null = null;
 
-  constructor(name: string, source: Pulls<T>) {
-    super(name, 'leaf');
+  constructor(source: Pulls<T>) {
     this.source = source;
   }
 
-  protected advance(failed: boolean, value: unknown): Step<Result<T>> {
+  next(value?: unknown): Step<Result<T>> {
+    return this.advance(false, value);
+  }
+
+  throw(error: unknown): Step<Result<T>> {
+    return this.advance(true, error);
+  }
+
+  private advance(failed: boolean, value: unknown): Step<Result<T>> {
     const { source } = this;
     if (this.waiter !== null) source.waiting.delete(this);
     if (source.isClosed) return this.withdraw(failed, value);
-    if (failed && this.steps === null) throw value;
     const steps = (this.steps ??= source.pull());
     const step = failed ? steps.throw!(value) : steps.next(value);
     this.waiter = !step.done && step.value instanceof Waiter ? step.value : null;
@@ -65,7 +71,7 @@ export class Pulls<T> implements AsyncIterableIterator<T, undefined> {
   }
 
   next(): Operation<Result<T>> {
-    return this.#order.add(new Pull(this.#name, this));
+    return this.#order.addSteps(this.#name, 'leaf', new Pull(this));
   }
 
   async return(): Promise<Result<T>> {
