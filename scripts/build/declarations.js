@@ -5,9 +5,11 @@ import { once } from 'node:events';
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
-import ts from 'typescript';
 import { ENTRY_POINTS } from '../entry-points.js';
 
+const require = createRequire(import.meta.url);
+// An import would take a second longer, to scan the compiler for exports.
+const ts = require('typescript');
 const entries = Object.values(ENTRY_POINTS);
 
 function removeUnreachable() {
@@ -23,10 +25,11 @@ function removeUnreachable() {
 }
 
 export async function emitDeclarations() {
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  const args = [tsc, '-p', 'tsconfig.build.json', '--emitDeclarationOnly'];
+  const tsc = require.resolve('typescript/bin/tsc');
+  // The check would triple the time, and is the job of `npm run typecheck`.
+  const args = [tsc, '-p', 'tsconfig.build.json', '--emitDeclarationOnly', '--noCheck'];
   const [status] = await once(spawn(process.execPath, args, { stdio: 'inherit' }), 'exit');
-  if (status !== 0) throw new Error('The source has type errors, which are listed above.');
+  if (status !== 0) throw new Error('The source has errors, which are listed above.');
   removeUnreachable();
   writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n');
   for (const name of entries) {
