@@ -16,6 +16,9 @@ const NEEDS_SOURCE = /^test\/(docs\/|types\/|executors\/launch\.|simulation\/pro
 /** They go first, so that no processor is left idle at the end. */
 const SLOW = /^test\/(docs|oracle|types|examples|node|interop)\//;
 
+/** These spend their time on starting Vitest, tsx or CPython, so they wait for TEST_ALL. */
+const HEAVY = /^test\/(docs\/completeness|simulation\/processes)\./;
+
 const args = process.argv.slice(2);
 const flags = ['--expose-gc', ...args.filter((arg) => arg.startsWith('--'))];
 const roots = args.filter((arg) => !arg.startsWith('--'));
@@ -57,13 +60,16 @@ function runFile(file) {
   });
 }
 
-async function runAll(files) {
+async function runAll(everyFile) {
+  const files = everyFile.filter((file) => process.env.TEST_ALL || !HEAVY.test(file));
   rmSync(COMPILED, { recursive: true, force: true });
   await compileTree(COMPILED);
   symlinkSync(join(ROOT, 'dist'), join(COMPILED, 'dist'), 'junction');
   const waiting = files.toSorted((a, b) => SLOW.test(b) - SLOW.test(a));
   const totals = { tests: 0, pass: 0, fail: 0, cancelled: 0, skipped: 0 };
-  const skipReasons = new Set();
+  const skipReasons = new Set(
+    everyFile.filter((file) => !files.includes(file)).map((file) => `${file} needs TEST_ALL=1`),
+  );
   const failed = [];
   let ended = 0;
   const seconds = (start) => `${((performance.now() - start) / 1000).toFixed(1)} s`;

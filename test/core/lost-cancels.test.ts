@@ -17,8 +17,8 @@ import {
   TimeoutError,
   wait,
 } from 'asyncio-ts';
-import ts from 'typescript';
 import { simulate, test } from '../support/harness.js';
+import { ts } from '../support/typescript.js';
 import { forever, gate, runProgram } from './support.js';
 
 test("a cancel from the task's own listener is thrown by an operation that need not wait", () =>

@@ -14,8 +14,9 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { promisify } from 'node:util';
-import ts from 'typescript';
+import type { Diagnostic } from 'typescript';
 import { codeBlocks, ROOT } from './pages.js';
+import { ts } from '../support/typescript.js';
 
 const app = mkdtempSync(join(tmpdir(), 'asyncio-docs-'));
 after(() => rmSync(app, { recursive: true }));
@@ -32,7 +33,7 @@ const programs = codeBlocks
   .map((block) => ({ ...block, name: `${basename(block.path, '.md')}-${block.line}` }));
 for (const { name, code } of programs) writeFileSync(join(app, `${name}.ts`), code);
 
-function format(diagnostics: readonly ts.Diagnostic[]) {
+function format(diagnostics: readonly Diagnostic[]) {
   return ts.formatDiagnostics(diagnostics, {
     getCanonicalFileName: (name) => name,
     getCurrentDirectory: () => app,

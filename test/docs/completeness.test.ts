@@ -3,9 +3,9 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadPyodide } from 'pyodide';
-import ts from 'typescript';
 import * as asyncio from 'asyncio-ts';
 import { pages, ROOT } from './pages.js';
+import { ts } from '../support/typescript.js';
 
 const LIST_NAMES = `
 import asyncio, inspect, json

@@ -8,7 +8,7 @@ import { addressList, foldOptions, parameterSet, subject } from './generators.js
 import { meaningOf, refold, registry } from './support.js';
 import type { Meaning } from './support.js';
 
-const SEEDS = Number(process.env.EMAIL_SEEDS ?? 600);
+const SEEDS = Number(process.env.EMAIL_SEEDS ?? (process.env.TEST_ALL ? 600 : 150));
 
 function cases(make: (random: Random) => BaseHeader): [BaseHeader, FoldOptions][] {
   return Array.from({ length: SEEDS }, (_, seed) => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import ts from 'typescript';
+import { ts } from '../support/typescript.js';
 
 const CASES = {
   'tasks.ts': 'results are inferred in both styles, and a bare promise is refused',
