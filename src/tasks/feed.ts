@@ -3,7 +3,8 @@ import { currentScope } from '../core/cancellation/scope.js';
 import { currentEnvironment, type Environment, frames } from '../core/context/frame.js';
 import { takeOverdueCancel, throwOverdue } from '../core/coroutines/awaiter.js';
 import { type Coroutine, type Steps, suspending } from '../core/coroutines/fiber.js';
-import { Operation, operation, type Step } from '../core/coroutines/operation.js';
+import { type Operation, operation, type Step } from '../core/coroutines/operation.js';
+import type { PullOrder } from '../core/coroutines/pull-order.js';
 import { type Waiter, WaitList } from '../core/coroutines/waiter.js';
 import { currentLoop } from '../core/current-loop.js';
 import { whenDone } from '../core/future.js';
@@ -132,7 +133,9 @@ export class Feed<Item, T> {
  * One pull, which takes a result at once or after one wait, and leaves the rest to `Feed.take`. It
  * starts even when a cancel is overdue, since it has the clean-up to do.
  */
-export class Next<Item, T> extends Operation<IteratorResult<T, undefined>> {
+export class Next<Item, T> implements Steps<IteratorResult<T, undefined>> {
+  /** What the caller gets. */
+  readonly pull: Operation<IteratorResult<T, undefined>>;
   private readonly feed: Feed<Item, T>;
   /** Keeps the results from counting as dropped. */
   readonly results: object;
@@ -140,26 +143,37 @@ export class Next<Item, T> extends Operation<IteratorResult<T, undefined>> {
   private environment: Environment | null = null;
   private steps: Steps<IteratorResult<T, undefined>> | null = null;
 
-  constructor(feed: Feed<Item, T>, results: object) {
-    super('imap', 'shield');
+  constructor(
+    feed: Feed<Item, T>,
+    order: PullOrder<IteratorResult<T, undefined>>,
+    results: object,
+  ) {
     this.feed = feed;
     this.results = results;
+    this.pull = order.addSteps('imap', 'shield', this);
   }
 
-  protected advance(failed: boolean, value: unknown): Step<IteratorResult<T, undefined>> {
+  next(value?: unknown): Step<IteratorResult<T, undefined>> {
+    return this.advance(false, value);
+  }
+
+  throw(error: unknown): Step<IteratorResult<T, undefined>> {
+    return this.advance(true, error);
+  }
+
+  private advance(failed: boolean, value: unknown): Step<IteratorResult<T, undefined>> {
     const { feed, environment, steps } = this;
     if (steps !== null) return failed ? steps.throw!(value) : steps.next(value);
     if (environment !== null) {
       if (!failed && feed.hasResult()) return { done: true, value: feed.takeNow() };
       return environment.runInAsyncScope(this.takeSlowly, this, failed ? { cancel: value } : null);
     }
-    if (failed) throw value;
     if (currentScope()?.peekCancel()) return this.takeSlowly(null);
     if (feed.hasResult()) return { done: true, value: feed.takeNow() };
     const waiter = feed.waitIfRunning();
     if (waiter === null) return this.takeSlowly(null);
     this.environment = currentEnvironment();
-    suspending.operation = this;
+    suspending.operation = this.pull;
     return { done: false, value: waiter };
   }
 

@@ -49,7 +49,7 @@ class Results<Item, T> implements ImapResults<T> {
   }
 
   next(): Operation<IteratorResult<T, undefined>> {
-    return this.#order.add(new Next(this.#feed, this));
+    return new Next(this.#feed, this.#order, this).pull;
   }
 
   return(): Operation<IteratorResult<T, undefined>> {
