@@ -65,7 +65,8 @@ export function abortable<T>(call: (signal: AbortSignal) => PromiseLike<T> | T):
 
 /**
  * A signal that aborts when the current task, timeout or group is cancelled. An error that is its
- * reason, or has that among its causes, counts as the cancellation. Outside all of them, the signal never aborts.
+ * reason, or has that among its causes, counts as the cancellation. Outside all of them, the signal
+ * never aborts.
  */
 export function currentSignal(): AbortSignal {
   const scope = currentScope();
